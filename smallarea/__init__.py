@@ -1,0 +1,1 @@
+"""Small-area labour statistics."""

@@ -1,0 +1,1 @@
+"""CES statistics on frames: predictor, fit jobs, levels and totals."""

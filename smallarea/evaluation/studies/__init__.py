@@ -1,0 +1,1 @@
+"""Studies that `smallarea evaluate` runs. A module named after a study defines its `run`."""

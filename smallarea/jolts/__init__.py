@@ -1,0 +1,1 @@
+"""JOLTS statistics on frames: fit jobs, separations, rates and totals."""

@@ -1,0 +1,71 @@
+"""What every model is, and what every fit returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from smallarea.arrays import Bools, Floats
+from smallarea.options import Sampling
+
+
+class ModelData(Protocol):
+    """The inputs of one fit."""
+
+    @property
+    def sampled(self) -> Bools:
+        """Which domains have a direct estimate."""
+
+
+DataT = TypeVar("DataT", bound=ModelData)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """A fit's published quantities, in the units of its inputs, with a value for each domain.
+
+    `tail` is P(replicate < direct estimate) under the posterior predictive, and `left_out_tail`
+    the same without the domain's own estimate. Both are NaN where there is no sample.
+    Draws have shape (chains, draws, domains); a closed-form fit has none and is taken as normal.
+    `details` holds whatever else the model reports, as plain JSON values.
+    """
+
+    mean: Floats
+    sd: Floats
+    fitted_variance: Floats
+    tail: Floats
+    left_out_tail: Floats
+    draws: Floats | None = field(default=None, repr=False)
+    variance_draws: Floats | None = field(default=None, repr=False)
+    engine: str = "closed_form"
+    divergences: int = 0
+    approximate: bool = False
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def interval(self, level: float) -> tuple[Floats, Floats]:
+        """Return the central interval that holds `level` of the posterior."""
+        if self.draws is None:
+            half_width = ndtri(0.5 + level / 2) * self.sd
+            return self.mean - half_width, self.mean + half_width
+        lower, upper = np.quantile(self.draws, [0.5 - level / 2, 0.5 + level / 2], axis=(0, 1))
+        # Skewed draws can put the mean outside a narrow central interval.
+        return np.minimum(lower, self.mean), np.maximum(upper, self.mean)
+
+
+@dataclass(frozen=True)
+class Model(Generic[DataT]):
+    """A model's definition.
+
+    `fit` takes the data, the sampler's settings and a seed. `unsuitable` says why the model
+    cannot take these data, or returns None. `fallback` names the next simpler model. `months`
+    is how many months it reads, the reference month included.
+    """
+
+    name: str
+    fit: Callable[[DataT, Sampling, int], Posterior]
+    unsuitable: Callable[[DataT], str | None]
+    fallback: str | None
+    programs: tuple[str, ...] = ()
+    months: int = 1

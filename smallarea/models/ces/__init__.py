@@ -1,0 +1,1 @@
+"""Area-level models. A module named after a model defines its `MODEL`."""

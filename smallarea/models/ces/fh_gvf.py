@@ -1,0 +1,14 @@
+"""Fay-Herriot on variances first smoothed by a generalised variance function."""
+
+from smallarea.models.area_data import AreaData, needs_domains
+from smallarea.models.base import Model, Posterior
+from smallarea.models.ces import fh
+from smallarea.models.variance_function import with_smoothed_variances
+from smallarea.options import Sampling
+
+
+def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
+    return fh.fit(with_smoothed_variances(data), sampling, seed)
+
+
+MODEL = Model("fh_gvf", fit, needs_domains(spare=2), fallback="eblup", programs=("fh",))

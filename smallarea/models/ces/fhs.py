@@ -1,0 +1,47 @@
+"""Fay-Herriot with the estimates and their variances modelled together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smallarea import engines
+from smallarea.models.area_data import AreaData, Scale, needs_domains
+from smallarea.models.base import Model, Posterior
+from smallarea.models.shrinkage import linear_predictor, regression_mean, shrink
+from smallarea.options import Sampling
+
+
+def problem(data: AreaData) -> engines.Problem:
+    """Return the program on standardised data. Only sampled domains enter it."""
+    sampled, observed = data.sampled, data.variance_observed
+    return engines.Problem(
+        engines.load_program("fhs"),
+        {
+            "N": int(sampled.sum()),
+            "P": data.covariates.shape[1],
+            "Q": data.variance_covariates.shape[1],
+            "y": data.estimate[sampled],
+            "x": data.covariates[sampled],
+            "z": data.variance_covariates[sampled],
+            "M": int(observed.sum()),
+            "observed": np.flatnonzero(observed[sampled]) + 1,
+            "v": data.variance[observed],
+            "relative_size": data.relative_size[observed],
+        },
+    )
+
+
+def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
+    scale = Scale.of(data)
+    data = scale.apply(data)
+    draws = engines.sample(problem(data), sampling, seed)
+    # A domain with no sample gets the prior mean of its variance: IG(2, b) has mean b.
+    log_slopes = linear_predictor(draws, "gamma", data.variance_covariates)
+    s2 = np.exp(draws["log_b"][..., None] + log_slopes)
+    s2[..., data.sampled] = draws["s2"]
+    prior_mean = regression_mean(draws, data.covariates)
+    posterior = shrink(data.estimate, prior_mean, draws["tau2"][..., None], s2, draws, seed)
+    return scale.restore(replace(posterior, variance_draws=s2))
+
+
+MODEL = Model("fhs", fit, needs_domains(spare=4, variances=5), fallback="fh_gvf", programs=("fhs",))

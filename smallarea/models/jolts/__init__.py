@@ -1,0 +1,1 @@
+"""Count models. A module named after a model defines its `MODEL`."""

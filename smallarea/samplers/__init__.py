@@ -1,0 +1,1 @@
+"""Compiled blocked samplers for the models that NUTS explores too slowly."""

@@ -1,0 +1,40 @@
+"""Which domains an analyst should look at."""
+
+import numpy as np
+
+from smallarea.arrays import Bools, Floats
+from smallarea.models.base import Posterior
+from smallarea.options import Screening
+
+
+def screen(posterior: Posterior, screening: Screening) -> tuple[Floats, Bools]:
+    """Return each domain's p-value (NaN with no sample) and whether it is flagged."""
+    if screening.rule == "leave_one_out":
+        p_value = 2 * _nearer_tail(posterior.left_out_tail)
+        return p_value, benjamini_hochberg(p_value, screening.q)
+    p_value = _nearer_tail(posterior.tail)
+    return p_value, cumulative_mean_rule(p_value, screening.q)
+
+
+def cumulative_mean_rule(p_value: Floats, q: float) -> Bools:
+    """Flag the longest run of smallest p-values whose mean is at most `q`."""
+    ordered = np.sort(p_value[np.isfinite(p_value)])
+    count = int(np.sum(np.cumsum(ordered) / np.arange(1, len(ordered) + 1) <= q))
+    return _smallest(p_value, count)
+
+
+def benjamini_hochberg(p_value: Floats, q: float) -> Bools:
+    """Flag up to the last rank k whose p-value is at most q k / n."""
+    ordered = np.sort(p_value[np.isfinite(p_value)])
+    passing = np.flatnonzero(ordered * len(ordered) <= q * np.arange(1, len(ordered) + 1))
+    return _smallest(p_value, int(passing[-1]) + 1 if len(passing) else 0)
+
+
+def _nearer_tail(tail: Floats) -> Floats:
+    return np.clip(np.minimum(tail, 1 - tail), 0, None)
+
+
+def _smallest(p_value: Floats, count: int) -> Bools:
+    flagged = np.zeros(len(p_value), dtype=bool)
+    flagged[np.argsort(p_value, kind="stable")[:count]] = True
+    return flagged

@@ -1,0 +1,1 @@
+"""Servers that the product starts when the user has none."""

@@ -1,0 +1,1 @@
+"""The database: schema, loads, runs and releases."""

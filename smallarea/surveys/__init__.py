@@ -1,0 +1,1 @@
+"""What a run reads, checks, fits and publishes, one module for each survey."""

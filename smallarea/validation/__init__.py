@@ -1,0 +1,1 @@
+"""Great Expectations suites for what a run reads."""

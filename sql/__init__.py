@@ -1,0 +1,1 @@
+"""Numbered, forward-only migrations, shipped as package data."""

@@ -1,0 +1,1 @@
+"""Stan programs, shipped as package data."""

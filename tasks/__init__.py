@@ -1,0 +1,1 @@
+"""Prefect tasks: a few lines each, plain data in and out."""
