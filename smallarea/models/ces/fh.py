@@ -26,11 +26,14 @@ def problem(data: AreaData) -> engines.Problem:
 def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     data = with_filled_variances(data)
     scale = Scale.of(data)
-    data = scale.apply(data)
+    return scale.restore(fit_standardised(scale.apply(data), sampling, seed))
+
+
+def fit_standardised(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     draws = engines.sample(problem(data), sampling, seed)
     prior_mean = regression_mean(draws, data.covariates)
     tau2 = draws["tau2"][..., None]
-    return scale.restore(shrink(data.estimate, prior_mean, tau2, data.variance, draws, seed))
+    return shrink(data.estimate, prior_mean, tau2, data.variance, draws, seed)
 
 
 MODEL = Model("fh", fit, needs_domains(spare=2), fallback="eblup", programs=("fh",))

@@ -33,7 +33,10 @@ def problem(data: AreaData) -> engines.Problem:
 
 def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     scale = Scale.of(data)
-    data = scale.apply(data)
+    return scale.restore(fit_standardised(scale.apply(data), sampling, seed))
+
+
+def fit_standardised(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     draws = engines.sample(problem(data), sampling, seed)
     # A domain with no sample gets the prior mean of its variance: IG(2, b) has mean b.
     log_slopes = linear_predictor(draws, "gamma", data.variance_covariates)
@@ -41,7 +44,7 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     s2[..., data.sampled] = draws["s2"]
     prior_mean = regression_mean(draws, data.covariates)
     posterior = shrink(data.estimate, prior_mean, draws["tau2"][..., None], s2, draws, seed)
-    return scale.restore(replace(posterior, variance_draws=s2))
+    return replace(posterior, variance_draws=s2)
 
 
 MODEL = Model("fhs", fit, needs_domains(spare=4, variances=5), fallback="fh_gvf", programs=("fhs",))
