@@ -1,0 +1,97 @@
+"""From finished fits to what a CES month publishes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from smallarea.ces.inputs import DOMAIN, CesInputs
+from smallarea.ces.levels import area_totals, chain, level_interval
+from smallarea.errors import FitError
+from smallarea.fitting import FitResult
+from smallarea.results import domain_rows, thin_data
+from smallarea.settings import CesSettings, Settings
+
+_MODEL_COLUMNS = {
+    "estimate": "model_ratio",
+    "se": "model_ratio_se",
+    "lower": "model_ratio_lower",
+    "upper": "model_ratio_upper",
+}
+
+
+def estimate_month(
+    inputs: CesInputs, results: Sequence[FitResult], settings: Settings
+) -> pd.DataFrame:
+    """Return a row for each domain and for each area's total."""
+    start = _starting_point(inputs, settings.ces)
+    direct = inputs.direct_in(inputs.window.month, start.index)
+    table = start.join(_model_rows(start.index, results, settings)).assign(
+        direct_ratio=direct["ratio"],
+        direct_variance=direct["variance"],
+        respondents=direct["respondents"],
+        thin_data=thin_data(direct["ratio"], direct["variance"], direct["respondents"]),
+    )
+    use_direct = _chosen_methods(table, settings.ces).eq("direct") & direct["ratio"].notna()
+    table["method"] = np.where(use_direct, "direct", "model")
+    table["ratio"] = table["direct_ratio"].where(use_direct, table["model_ratio"])
+    table["ratio_se"] = (table["fitted_variance"] ** 0.5).where(use_direct, table["model_ratio_se"])
+    table["employment"], table["se"] = chain(
+        table["previous_employment"].to_numpy(),
+        table.pop("previous_se").to_numpy(),
+        table["ratio"].to_numpy(),
+        table["ratio_se"].to_numpy(),
+    )
+    domains = table.reset_index()
+    rows = pd.concat([domains, area_totals(domains)], ignore_index=True)
+    rows["lower"], rows["upper"] = level_interval(
+        rows["employment"].to_numpy(), rows["se"].to_numpy(), settings.level
+    )
+    rows["flagged"] = rows["flagged"].eq(True)
+    return rows.sort_values(DOMAIN, ignore_index=True)
+
+
+def review_list(estimates: pd.DataFrame) -> pd.DataFrame:
+    """Return the flagged domains, with the jobs that the analyst's choice would move."""
+    flagged = estimates[estimates["flagged"]]
+    gap = (flagged["direct_ratio"] - flagged["model_ratio"]).abs()
+    return flagged[[*DOMAIN, "method", "model", "fallback_reason", "p_value"]].assign(
+        direct=flagged["direct_ratio"],
+        model_estimate=flagged["model_ratio"],
+        jobs_at_stake=gap * flagged["previous_employment"],
+    )
+
+
+def _starting_point(inputs: CesInputs, settings: CesSettings) -> pd.DataFrame:
+    """Return last month's level and the cycle's method, which its first month fixes."""
+    benchmark = inputs.benchmark()
+    if inputs.previous is not None:
+        previous = inputs.previous.set_index(DOMAIN).loc[benchmark.index]
+        return previous[["employment", "se", "cycle_method"]].rename(
+            columns={"employment": "previous_employment", "se": "previous_se"}
+        )
+    reported = inputs.direct[inputs.direct["ratio"].notna()].sort_values("month")
+    respondents = reported.groupby(DOMAIN)["respondents"].last().reindex(benchmark.index)
+    return benchmark.to_frame("previous_employment").assign(
+        previous_se=0.0,
+        cycle_method=np.where(respondents >= settings.direct_from, "direct", "model"),
+    )
+
+
+def _chosen_methods(table: pd.DataFrame, settings: CesSettings) -> "pd.Series[str]":
+    chosen = [settings.methods.get("/".join(domain)) for domain in table.index]
+    return pd.Series(chosen, index=table.index, dtype="str").fillna(table["cycle_method"])
+
+
+def _model_rows(
+    domains: pd.Index, results: Sequence[FitResult], settings: Settings
+) -> pd.DataFrame:
+    industries = domains.get_level_values("industry")
+    rows = pd.concat(
+        domain_rows(result, settings).set_axis(domains[industries == result.job.industry])
+        for result in results
+    ).rename(columns=_MODEL_COLUMNS)
+    if len(impossible := rows.index[~(rows["model_ratio"] > 0)]):
+        names = ", ".join("/".join(domain) for domain in impossible[:10])
+        raise FitError(f"The model's ratio is not positive for {names}. Check their covariates.")
+    return rows.assign(model_ratio_lower=rows["model_ratio_lower"].clip(lower=0))

@@ -1,0 +1,82 @@
+"""What one CES month is estimated from."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from smallarea.models import fallback_chain
+from smallarea.months import add_months, benchmark_before
+from smallarea.settings import CesSettings
+
+DOMAIN = ["state", "area", "industry"]
+
+
+@dataclass(frozen=True)
+class Window:
+    """The months that a run may read. The census stops at the benchmark."""
+
+    first_census: str
+    benchmark: str
+    first_direct: str
+    first_modelled: str
+    month: str
+
+    @classmethod
+    def of(cls, month: str, settings: CesSettings) -> "Window":
+        names = {settings.model, *settings.models.values()}
+        months = max(model.months for name in names for model in fallback_chain("ces", name))
+        first_modelled = add_months(month, 1 - months)
+        benchmark = benchmark_before(month, settings.benchmark_month)
+        # A cycle's first month looks back for the sample size of a domain that it lacks.
+        opens_cycle = month == add_months(benchmark, 1)
+        return cls(
+            first_census=add_months(first_modelled, -12 * settings.predictor_years - 1),
+            benchmark=benchmark,
+            first_direct=min(first_modelled, add_months(month, -11) if opens_cycle else month),
+            first_modelled=first_modelled,
+            month=month,
+        )
+
+
+@dataclass(frozen=True)
+class CesInputs:
+    """The census and direct estimates of a window, and the estimates of the month before.
+
+    `direct` has a column for each covariate. `surveyed` lists the industries that the survey
+    covers. `previous` is None in a cycle's first month, which chains from the benchmark.
+    """
+
+    window: Window
+    census: pd.DataFrame
+    direct: pd.DataFrame
+    surveyed: frozenset[str]
+    previous: pd.DataFrame | None = None
+
+    @classmethod
+    def within(
+        cls,
+        window: Window,
+        census: pd.DataFrame,
+        direct: pd.DataFrame,
+        previous: pd.DataFrame | None = None,
+    ) -> "CesInputs":
+        """Cut whole tables down to what the window may see."""
+        return cls(
+            window,
+            census[census["month"].between(window.first_census, window.benchmark)],
+            direct[direct["month"].between(window.first_direct, window.month)],
+            frozenset(direct["industry"]),
+            previous,
+        )
+
+    def benchmark(self) -> "pd.Series[float]":
+        """Return the benchmark level of every domain to estimate, sorted by domain."""
+        census = self.census
+        usable = (census["month"] == self.window.benchmark) & (census["employment"] > 0)
+        rows = census[usable & census["industry"].isin(self.surveyed)]
+        return rows.set_index(DOMAIN)["employment"].astype(float).sort_index()
+
+    def direct_in(self, month: str, domains: pd.Index) -> pd.DataFrame:
+        """Return a month's direct estimates for `domains`, with empty rows for those it lacks."""
+        rows = self.direct[self.direct["month"] == month].set_index(DOMAIN).reindex(domains)
+        return rows.assign(respondents=rows["respondents"].astype(float).fillna(0))

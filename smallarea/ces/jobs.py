@@ -1,0 +1,94 @@
+"""From a month's inputs to one fit for each industry."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from smallarea.arrays import Floats
+from smallarea.ces.inputs import CesInputs
+from smallarea.ces.predictor import census_ratios, predictor
+from smallarea.fitting import FitJob
+from smallarea.models import get_model
+from smallarea.models.area_data import AreaData
+from smallarea.models.variance_function import smoothed_variances
+from smallarea.months import month_range
+from smallarea.request import Request
+from smallarea.settings import CesSettings
+
+
+def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
+    """Return a job for each industry, with its domains in sorted order."""
+    settings, window = request.settings.ces, inputs.window
+    domains = inputs.benchmark().index
+    ratios = census_ratios(inputs.census, domains)
+    months = [
+        _month(inputs.direct_in(month, domains), predictor(ratios, month, settings.predictor_years))
+        for month in month_range(window.first_modelled, window.month)
+    ]
+    synthetic_variance = _synthetic_variance(months[-1], ratios)
+    industries = domains.get_level_values("industry")
+    jobs = []
+    for industry in sorted(set(industries)):
+        rows = industries == industry
+        length = get_model("ces", settings.model_for(industry)).months
+        *history, latest = (_area_data(month[rows], settings) for month in months[-length:])
+        states = pd.factorize(domains[rows].get_level_values("state"))[0]
+        data = replace(
+            latest,
+            history=tuple(history),
+            state=states.astype(np.int64) if settings.state_effect else None,
+            synthetic_variance=synthetic_variance[rows],
+            clusters=settings.clusters,
+        )
+        jobs.append(request.job(data, industry))
+    return jobs
+
+
+def _month(direct: pd.DataFrame, expected: "pd.Series[float]") -> pd.DataFrame:
+    """Add the predictor, and lend variances to any industry that has none of its own."""
+    month = direct.assign(predictor=expected)
+    observed = (month["variance"] > 0) & month["ratio"].notna()
+    lacking = ~observed.groupby("industry").transform("any")
+    if lacking.any() and observed.any():
+        borrowed = smoothed_variances(_area_data(month, CesSettings()))
+        month["variance"] = month["variance"].mask(lacking, borrowed)
+    return month
+
+
+def _area_data(month: pd.DataFrame, settings: CesSettings) -> AreaData:
+    respondents = month["respondents"].to_numpy(dtype=float)
+    cluster_names = settings.cluster_covariates
+    return AreaData(
+        estimate=month["ratio"].to_numpy(dtype=float),
+        variance=month["variance"].to_numpy(dtype=float),
+        respondents=respondents,
+        covariates=_matrix(month, ("predictor", *settings.covariates)),
+        variance_covariates=np.log(np.maximum(respondents, 1))[:, None],
+        cluster_covariates=_matrix(month, cluster_names) if cluster_names else None,
+        synthetic=month["predictor"].to_numpy(dtype=float),
+    )
+
+
+def _matrix(month: pd.DataFrame, names: tuple[str, ...]) -> Floats:
+    """Return columns as a matrix, with the mean standing in where a domain has no row."""
+    columns = month.reindex(columns=list(names)).astype(float)
+    matrix = columns.fillna(columns.mean()).fillna(0.0).to_numpy(copy=True)
+    # The priors expect slopes near 1, as for the predictor, so other covariates lose their units.
+    spread = month["ratio"].std(ddof=0)
+    for position, name in enumerate(names):
+        own_spread = matrix[:, position].std()
+        if name != "predictor" and np.ptp(matrix[:, position]) > 0 and spread > 0:
+            matrix[:, position] *= spread / own_spread
+    return matrix
+
+
+def _synthetic_variance(month: pd.DataFrame, ratios: pd.DataFrame) -> Floats:
+    """Return a cautious error variance for the predictor used with no model behind it.
+
+    It is the larger of the domain's mean squared monthly change in the census, and the
+    predictor's mean squared distance from this month's direct estimates, which sees a shock.
+    """
+    this_month = float(((month["ratio"] - month["predictor"]) ** 2).mean())
+    past = ((ratios - 1) ** 2).mean(axis=1).to_numpy(dtype=float)
+    return np.asarray(np.fmax(past, max(this_month, float(month["variance"].mean()))))

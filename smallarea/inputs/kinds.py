@@ -1,0 +1,101 @@
+"""The input tables. One definition drives reading a file, storing it and validating a run."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from smallarea.months import MONTH_PATTERN
+
+
+@dataclass(frozen=True)
+class Column:
+    """An input column.
+
+    A `count` is a number of jobs or events and a `whole` one has no fraction. `optional` columns
+    may be left out of a file, and `nullable` ones left empty; `default` fills both. A code must
+    match `pattern`, which `form` puts in words. Digits are zero-filled to `width` if at least
+    `padded_from` of them are left. Numbers are at least `minimum`, or above it if `strict`.
+    """
+
+    name: str
+    type: Literal["month", "code", "real", "count", "whole", "flag"]
+    optional: bool = False
+    nullable: bool = False
+    default: str | None = None
+    pattern: str = r"^\S+$"
+    form: str = "a code with no spaces"
+    width: int = 0
+    padded_from: int = 1
+    case: Literal["upper", "lower"] | None = None
+    minimum: float | None = 0
+    strict: bool = False
+
+    @property
+    def numeric(self) -> bool:
+        return self.type in ("real", "count", "whole")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """An input table, named as in the database. `covariates` keeps further numeric columns."""
+
+    name: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...]
+    covariates: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def required(self) -> list[str]:
+        return [column.name for column in self.columns if not column.optional]
+
+
+MONTH = Column("month", "month", pattern=MONTH_PATTERN, form="a month, YYYY-MM")
+STATE = Column("state", "code", pattern=r"^[0-9]{2}$", form="a two-digit FIPS code", width=2)
+AREA = Column(
+    "area",
+    "code",
+    optional=True,
+    default="00000",
+    pattern=r"^[0-9]{5}$",
+    form="five digits",
+    width=5,
+)
+# Only a code such as 05000000 can lose a zero; a short one is the user's own.
+INDUSTRY = Column("industry", "code", width=8, padded_from=7)
+CLOSING = Column(
+    "closing",
+    "code",
+    optional=True,
+    nullable=True,
+    pattern=r"^(preliminary|final)$",
+    form="preliminary or final",
+    case="lower",
+)
+VARIANCE = Column("variance", "real", nullable=True)
+RESPONDENTS = Column("respondents", "whole")
+
+CENSUS = Kind(
+    "census",
+    (MONTH, STATE, AREA, INDUSTRY, Column("employment", "count", nullable=True)),
+    key=("month", "state", "area", "industry"),
+)
+CES_DIRECT = Kind(
+    "ces_direct",
+    (
+        MONTH,
+        CLOSING,
+        STATE,
+        AREA,
+        INDUSTRY,
+        Column("ratio", "real", nullable=True, strict=True),
+        VARIANCE,
+        RESPONDENTS,
+    ),
+    key=("month", "closing", "state", "area", "industry"),
+    covariates=True,
+)
+
+KINDS = (CENSUS, CES_DIRECT)

@@ -1,0 +1,124 @@
+"""Settings, from `smallarea.toml` and `SMALLAREA_*` variables."""
+
+import logging
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, SecretStr, StringConstraints, ValidationError
+from pydantic_settings import (
+    BaseSettings,
+    EnvSettingsSource,
+    SettingsConfigDict,
+    SettingsError,
+)
+
+from smallarea.errors import InputError
+from smallarea.home import home_folder
+from smallarea.options import Gate, Options, Sampling, Screening
+
+DomainKey = Annotated[str, StringConstraints(pattern=r"^[0-9]{2}/[0-9]{5}/[^/\s]+$")]
+
+
+class SurveySettings(Options):
+    """A survey's model, and the industries that take another."""
+
+    model: str
+    models: dict[str, str] = Field(default_factory=dict)
+
+    def model_for(self, industry: str) -> str:
+        return self.models.get(industry, self.model)
+
+
+class CesSettings(SurveySettings):
+    """The CES run. `methods` is keyed by `state/area/industry`."""
+
+    model: str = "fhs"
+    benchmark_month: int = Field(default=9, ge=1, le=12)
+    predictor_years: int = Field(default=5, ge=1)
+    direct_from: int = Field(default=30, ge=1)
+    methods: dict[DomainKey, Literal["model", "direct"]] = Field(default_factory=dict)
+    covariates: tuple[str, ...] = ()
+    cluster_covariates: tuple[str, ...] = ()
+    clusters: int | None = Field(default=None, ge=1)
+    state_effect: bool = False
+
+
+class Settings(Options):
+    """Everything that a user can set. docs/configuration.md describes each key."""
+
+    database_url: SecretStr | None = Field(default=None, exclude=True)
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    workers: int | None = Field(default=None, ge=1)
+    fit_timeout: float = Field(default=1800, gt=0)
+    level: float = Field(default=0.9, gt=0, lt=1)
+    sampling: Sampling = Sampling()
+    gate: Gate = Gate()
+    screening: Screening = Screening()
+    ces: CesSettings = CesSettings()
+
+    def survey(self, name: str) -> SurveySettings:
+        settings: SurveySettings = getattr(self, name)
+        return settings
+
+
+class _Environment(BaseSettings, Settings):
+    model_config = SettingsConfigDict(
+        env_prefix="SMALLAREA_", env_nested_delimiter="__", env_ignore_empty=True
+    )
+
+
+def settings_file() -> Path | None:
+    """Return `SMALLAREA_CONFIG`, else `smallarea.toml` here, else the one in the home folder."""
+    if named := os.environ.get("SMALLAREA_CONFIG"):
+        return Path(named)
+    places = (Path("smallarea.toml"), home_folder() / "smallarea.toml")
+    return next((path for path in places if path.is_file()), None)
+
+
+def load_settings(overrides: Mapping[str, Any] | None = None) -> Settings:
+    """Read the file, then the environment, then `overrides`, in which None means not given."""
+    path = settings_file()
+    try:
+        values = tomllib.loads(path.read_text(encoding="utf-8-sig")) if path else {}
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read the settings in {path}: {error}") from error
+    _warn_of_unknown_variables()
+    try:
+        values = _merged(values, EnvSettingsSource(_Environment)())
+    except SettingsError as error:
+        raise InputError(f"A SMALLAREA_* variable is not valid JSON: {error}") from error
+    return parse_settings(_merged(values, overrides or {}), f" (settings: {path})" if path else "")
+
+
+def parse_settings(values: Mapping[str, Any], origin: str = "") -> Settings:
+    """Check settings, naming each bad key. Values are not repeated, since one may be a secret."""
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        problems = "; ".join(
+            f"{'.'.join(map(str, each['loc']))}: "
+            + ("no such setting" if each["type"] == "extra_forbidden" else each["msg"])
+            for each in error.errors()
+        )
+        raise InputError(f"Bad setting or option{origin}. {problems}") from None
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        if isinstance(value, Mapping) and isinstance(merged.get(key, {}), Mapping):
+            merged[key] = _merged(merged.get(key, {}), value)
+        elif value is not None:
+            merged[key] = value
+    return merged
+
+
+def _warn_of_unknown_variables() -> None:
+    known = {"home", "config", *Settings.model_fields}
+    for name in sorted(os.environ):
+        key = name.lower().removeprefix("smallarea_").split("__")[0]
+        if name.startswith("SMALLAREA_") and key not in known:
+            logging.getLogger("smallarea").warning("%s is not a setting, and is ignored.", name)
