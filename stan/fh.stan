@@ -1,5 +1,6 @@
 // Fay-Herriot with known sampling variances. theta is integrated out.
 functions {
+  #include functions/linear.stan
   #include functions/priors.stan
 }
 data {
@@ -15,11 +16,7 @@ parameters {
   real<lower=0> tau2;
 }
 model {
-  vector[N] prior_mean = rep_vector(mu, N);
-  if (P > 0) {
-    prior_mean += x * beta;
-  }
   target += coefficients_lpdf(append_row(mu, beta));
   target += inv_gamma_lpdf(tau2 | 1, 1);
-  target += normal_lpdf(y | prior_mean, sqrt(tau2 + v));
+  target += normal_lpdf(y | linear(mu, x, beta), sqrt(tau2 + v));
 }

@@ -1,5 +1,6 @@
 // Fay-Herriot with the sampling variances modelled too. theta is integrated out.
 functions {
+  #include functions/linear.stan
   #include functions/priors.stan
   #include functions/variances.stan
 }
@@ -15,6 +16,13 @@ data {
   vector<lower=0>[M] v;
   vector<lower=0>[M] relative_size;         // n*
 }
+transformed data {
+  // With no weight, an unobserved variance drops out of s2's conditional.
+  vector[N] weight = rep_vector(0, N);
+  vector[N] weighted_v = rep_vector(0, N);
+  weight[observed] = relative_size / 2;
+  weighted_v[observed] = v .* relative_size / 2;
+}
 parameters {
   real mu;
   vector[P] beta;
@@ -22,22 +30,27 @@ parameters {
   real log_a;
   real log_b;
   vector[Q] gamma;
-  vector<lower=0>[N] s2;
+  vector[N] s2_score;
+}
+transformed parameters {
+  // Past the cap s2 equals v for any purpose, and the gamma density would be rounding noise.
+  real a = exp(fmin(log_a, 15));
+  vector[N] s2;
+  {
+    // Given v, s2 is IG(shape, scale), which narrows as a grows. Measuring log s2 from that
+    // distribution's mode, in its own spread, removes the funnel.
+    vector[N] shape = 2 + a * weight;
+    vector[N] scale = exp(linear(log_b, z, gamma)) + a * weighted_v;
+    s2 = scale ./ shape .* exp(s2_score ./ sqrt(shape));
+  }
 }
 model {
-  vector[N] prior_mean = rep_vector(mu, N);
-  vector[N] log_scale = rep_vector(log_b, N);
-  if (P > 0) {
-    prior_mean += x * beta;
-  }
-  if (Q > 0) {
-    log_scale += z * gamma;
-  }
   target += coefficients_lpdf(append_row(append_row(mu, beta), gamma));
   target += inv_gamma_lpdf(tau2 | 1, 1);
   target += student_t_lpdf(log_a | 3, 0, 1);
   target += student_t_lpdf(log_b | 3, 0, 1);
-  target += inv_gamma_lpdf(s2 | 2, exp(log_scale));
-  target += variance_estimate_lpdf(v | s2[observed], exp(log_a) * relative_size);
-  target += normal_lpdf(y | prior_mean, sqrt(tau2 + s2));
+  target += inv_gamma_lpdf(s2 | 2, exp(linear(log_b, z, gamma)));
+  target += sum(log(s2)) - sum(log(2 + a * weight)) / 2;  // Jacobian of s2_score
+  target += variance_estimate_lpdf(v | s2[observed], a * relative_size);
+  target += normal_lpdf(y | linear(mu, x, beta), sqrt(tau2 + s2));
 }

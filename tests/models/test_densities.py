@@ -40,13 +40,17 @@ def test_fhs(p):
     relative_size = ((n - n.min() + 1) / (n.max() - n.min()))[2:]
 
     def log_density(q):
-        (log_tau2, log_a, log_b, gamma), log_s2 = q[p + 1 : p + 5], q[p + 5 :]
-        s2, shape = np.exp(log_s2), np.exp(log_a) * relative_size / 2
+        (log_tau2, log_a, log_b, gamma), score = q[p + 1 : p + 5], q[p + 5 :]
+        shape = np.exp(log_a) * relative_size / 2
+        given_v = 2 + np.r_[0, 0, shape]
+        mode = (np.exp(log_b + gamma * z) + np.r_[0, 0, shape * data.variance[3:]]) / given_v
+        s2 = mode * np.exp(score / np.sqrt(given_v))
+        jacobian = np.log(s2 / np.sqrt(given_v))
         return (
             stats.t.logpdf([*q[: p + 1], gamma], 2).sum()
             + stats.t.logpdf([log_a, log_b], 3).sum()
             + log_precision_prior(log_tau2)
-            + np.sum(stats.invgamma.logpdf(s2, 2, scale=np.exp(log_b + gamma * z)) + log_s2)
+            + np.sum(stats.invgamma.logpdf(s2, 2, scale=np.exp(log_b + gamma * z)) + jacobian)
             + stats.gamma.logpdf(data.variance[3:], shape, scale=s2[2:] / shape).sum()
             + stats.norm.logpdf(y, q[0] + x @ q[1 : p + 1], np.sqrt(np.exp(log_tau2) + s2)).sum()
         )
