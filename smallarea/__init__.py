@@ -1,1 +1,31 @@
-"""Small-area labour statistics."""
+"""Small-area labour statistics. The names in `__all__` are the public Python interface."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from smallarea.errors import FitError, InputError, ServiceError, SmallAreaError
+
+if TYPE_CHECKING:
+    from smallarea.options import Gate, Sampling, Screening
+    from smallarea.single_fit import fit
+
+__all__ = [
+    "FitError",
+    "Gate",
+    "InputError",
+    "Sampling",
+    "Screening",
+    "ServiceError",
+    "SmallAreaError",
+    "fit",
+]
+
+# Imported on first use, so that the command line starts at once.
+_MODULES = {"fit": "single_fit", "Gate": "options", "Sampling": "options", "Screening": "options"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

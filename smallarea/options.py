@@ -1,12 +1,8 @@
 """How a model is sampled and judged. Plain values, so they travel to worker processes."""
 
-from typing import Literal
-
 from pydantic import BaseModel, ConfigDict, Field
 
-EngineName = Literal["auto", "cmdstan", "stanli"]
-Algorithm = Literal["auto", "nuts", "advi", "pathfinder"]
-ScreeningRule = Literal["posterior_predictive", "leave_one_out"]
+from smallarea.names import Algorithm, EngineName, ScreeningRule
 
 
 class Options(BaseModel):

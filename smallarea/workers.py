@@ -6,10 +6,14 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from types import TracebackType
 from typing import TypeVar
 
-from pebble import ProcessPool
+from pebble import ProcessExpired, ProcessPool
+
+from smallarea.errors import FitError
 
 ItemT = TypeVar("ItemT")
 ResultT = TypeVar("ResultT")
@@ -26,6 +30,7 @@ class Workers:
     """A pool that lives for a whole command, so that each process imports the models once."""
 
     def __init__(self, count: int) -> None:
+        self.count = count
         self._pool = ProcessPool(
             count,
             initializer=_follow_parent,
@@ -50,6 +55,19 @@ class Workers:
         """Start `function(item)`. After `timeout` seconds of work its process is killed."""
         return self._pool.schedule(function, args=[item], timeout=timeout)
 
+    def call(
+        self, function: Callable[[ItemT], ResultT], item: ItemT, label: str, timeout: float
+    ) -> ResultT:
+        """Return `function(item)`, with one more try on a new worker if the first dies or hangs."""
+        with suppress(ProcessExpired, TimeoutError):
+            return self.submit(function, item, timeout).result()
+        try:
+            return self.submit(function, item, timeout).result()
+        except TimeoutError:
+            raise FitError(f"{label} ran past fit_timeout ({timeout:g} s).") from None
+        except ProcessExpired as error:
+            raise FitError(f"{label} lost its worker process (exit {error.exitcode}).") from None
+
     def map(
         self, function: Callable[[ItemT], ResultT], items: Iterable[ItemT]
     ) -> Iterator[ResultT]:
@@ -57,6 +75,23 @@ class Workers:
         futures = [self.submit(function, item) for item in items]
         while futures:
             yield futures.pop(0).result()
+
+
+_current: ContextVar[Workers | None] = ContextVar("workers", default=None)
+
+
+@contextmanager
+def shared_workers(count: int | None) -> Iterator[Workers]:
+    """Yield the pool that an enclosing block opened, else a new one, by default of every core."""
+    if (workers := _current.get()) is not None:
+        yield workers
+        return
+    with Workers(count or available_cores()) as workers:
+        token = _current.set(workers)
+        try:
+            yield workers
+        finally:
+            _current.reset(token)
 
 
 def _follow_parent() -> None:

@@ -10,7 +10,7 @@ from smallarea.ces.inputs import CesInputs
 from smallarea.ces.predictor import census_ratios, predictor
 from smallarea.fitting import FitJob
 from smallarea.models import get_model
-from smallarea.models.area_data import AreaData
+from smallarea.models.area_data import AreaData, in_units_of
 from smallarea.models.variance_function import smoothed_variances
 from smallarea.months import month_range
 from smallarea.request import Request
@@ -73,14 +73,9 @@ def _area_data(month: pd.DataFrame, settings: CesSettings) -> AreaData:
 def _matrix(month: pd.DataFrame, names: tuple[str, ...]) -> Floats:
     """Return columns as a matrix, with the mean standing in where a domain has no row."""
     columns = month.reindex(columns=list(names)).astype(float)
-    matrix = columns.fillna(columns.mean()).fillna(0.0).to_numpy(copy=True)
-    # The priors expect slopes near 1, as for the predictor, so other covariates lose their units.
-    spread = month["ratio"].std(ddof=0)
-    for position, name in enumerate(names):
-        own_spread = matrix[:, position].std()
-        if name != "predictor" and np.ptp(matrix[:, position]) > 0 and spread > 0:
-            matrix[:, position] *= spread / own_spread
-    return matrix
+    matrix = columns.fillna(columns.mean()).fillna(0.0).to_numpy()
+    rescaled = in_units_of(month["ratio"].to_numpy(dtype=float), matrix)
+    return np.where(columns.columns == "predictor", matrix, rescaled)
 
 
 def _synthetic_variance(month: pd.DataFrame, ratios: pd.DataFrame) -> Floats:

@@ -10,8 +10,9 @@ import pandas as pd
 from smallarea.errors import InputError
 from smallarea.inputs.dates import parse_months
 from smallarea.inputs.kinds import Column
-from smallarea.inputs.numbers import MISSING, DecimalMark, marks_shown, parse_number, undecided
+from smallarea.inputs.numbers import MISSING, marks_shown, parse_number, undecided
 from smallarea.inputs.sheet import Sheet
+from smallarea.names import DecimalMark
 
 _PROBLEMS_SHOWN = 10
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromkeys(

@@ -5,9 +5,20 @@ import re
 from collections.abc import Collection
 from datetime import date, timedelta
 
-_NAMES = (
-    "january february march april may june july august september october november december"
-).split()
+_NAMES = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _YEAR = r"(?P<year>[12][0-9]{3})"
 _TIME = r"(?:[ t][0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)? ?(?:[ap]m|z|[+-][0-9:]+)?)?"
 _NAME = r"(?P<name>[a-z]{3,9})\.?"

@@ -9,8 +9,9 @@ import pandas as pd
 from smallarea.errors import InputError
 from smallarea.inputs.columns import ColumnReader
 from smallarea.inputs.kinds import KINDS, Column, Kind
-from smallarea.inputs.numbers import MISSING, DecimalMark, parse_number
+from smallarea.inputs.numbers import MISSING, parse_number
 from smallarea.inputs.sheet import Sheet, read_sheet
+from smallarea.names import DecimalMark
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 # A covariate of one of these names would be mistaken for a column that a run adds.

@@ -126,9 +126,9 @@ def _table(path: Path, rows: Rows, header_line: int, notes: list[str]) -> pd.Dat
         raise InputError(f"{path}, row {header_line}: column {repeated[0]!r} appears twice.")
     width, body = len(names), {}
     for line, cells in rows:
-        if cells[0].lstrip("\ufeff") == header[0] and cells[1:] == header[1:]:
-            skipped.append(line)
-        elif _is_remark(cells, width):
+        if (cells[0].lstrip("\ufeff") == header[0] and cells[1:] == header[1:]) or _is_remark(
+            cells, width
+        ):
             skipped.append(line)
         elif len(cells) < width or any(cells[width:]):
             raise InputError(

@@ -18,7 +18,8 @@ class AreaData:
     may have no columns. `history` holds earlier months of the same domains, oldest first and with
     no month skipped. `state` numbers the domains' states from 0, and asks for a state effect.
     `synthetic` and its variance predict a domain where too few are sampled to fit a regression.
-    `clusters` is a mixture's K; None takes the model's default.
+    `clusters` is a mixture's K; None takes the model's default. `variances_known` keeps a model
+    that would smooth the variances from doing so.
     """
 
     estimate: Floats
@@ -32,6 +33,7 @@ class AreaData:
     synthetic: Floats | None = None
     synthetic_variance: Floats | None = None
     clusters: int | None = None
+    variances_known: bool = False
 
     @property
     def sampled(self) -> Bools:
@@ -64,6 +66,14 @@ def independent_columns(covariates: Floats, rows: Bools) -> Floats:
         if np.linalg.norm(values - basis @ (basis.T @ values)) > noise[column]:
             kept.append(column)
     return np.asarray(centred[:, kept])
+
+
+def in_units_of(estimate: Floats, covariates: Floats) -> Floats:
+    """Give each covariate the estimates' spread, since the priors expect slopes of about 1."""
+    sampled = estimate[np.isfinite(estimate)]
+    spread = sampled.std() if len(sampled) and np.ptp(sampled) > 0 else 1.0
+    varies = np.ptp(covariates, axis=0) > 0
+    return np.asarray(covariates * spread / np.where(varies, covariates.std(axis=0), 1.0))
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,9 @@ def smoothed_variances(data: AreaData) -> Floats:
 
 
 def with_smoothed_variances(data: AreaData) -> AreaData:
-    """Replace every variance by its smoothed value."""
+    """Replace every variance by its smoothed value, unless the variances are known."""
+    if data.variances_known:
+        return with_filled_variances(data)
     return replace(data, variance=smoothed_variances(data))
 
 

@@ -1,14 +1,16 @@
 """Fay-Herriot on variances first smoothed by a generalised variance function."""
 
+from dataclasses import replace
+
 from smallarea.models.area_data import AreaData, needs_domains
 from smallarea.models.base import Model, Posterior
 from smallarea.models.ces import fh
-from smallarea.models.variance_function import with_smoothed_variances
+from smallarea.models.variance_function import smoothed_variances
 from smallarea.options import Sampling
 
 
 def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
-    return fh.fit(with_smoothed_variances(data), sampling, seed)
+    return fh.fit(replace(data, variance=smoothed_variances(data)), sampling, seed)
 
 
 MODEL = Model("fh_gvf", fit, needs_domains(spare=2), fallback="eblup", programs=("fh",))

@@ -1,0 +1,63 @@
+"""The `smallarea` command. Commands import the library when they run, so `--help` is instant."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from smallarea.app import data_commands, demo, model_commands, run_commands
+from smallarea.errors import SmallAreaError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    demo.demo,
+    data_commands.load,
+    run_commands.run,
+    run_commands.backfill,
+    data_commands.status,
+    data_commands.export,
+    run_commands.serve,
+    model_commands.fit,
+    model_commands.models,
+    model_commands.evaluate,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("smallarea"))
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    use_demo: Annotated[
+        bool, typer.Option("--demo", help="Use the demo's database, not your own.")
+    ] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Monthly small-area labour statistics. Start with `smallarea demo`."""
+    if use_demo:
+        demo.enter_demo_home()
+
+
+def main() -> None:
+    """Run the command line. A user's error is one message and exit status 1."""
+    # Unwind as for Ctrl-C, so that workers and servers are stopped.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="smallarea")
+    except SmallAreaError as error:
+        sys.exit(f"Error: {error}")

@@ -1,0 +1,52 @@
+"""What the demo runs and shows for each survey."""
+
+from pathlib import Path
+
+import pandas as pd
+from sqlalchemy import Engine
+
+from smallarea.app.terminal import show_table
+from smallarea.evaluation.scoring import coverage, errors_in_jobs, with_truth
+from smallarea.evaluation.simulated_ces import simulate_ces
+from smallarea.inputs.reading import read_input
+from smallarea.names import ExportName
+from smallarea.store.exports import export_table
+from smallarea.store.loads import store_files
+from smallarea.surveys import get_survey
+
+
+def show_ces(database: Engine, folder: Path) -> None:
+    """Run three CES months, and show their errors and the top of the review list."""
+    simulated = simulate_ces()
+    _load(database, folder, census=simulated.census, ces_direct=simulated.direct)
+    months = sorted(set(simulated.truth["month"]))
+    _backfill("ces", months)
+    rows = with_truth(_export(database, "estimates", "ces"), simulated.truth)
+    direct, published = (errors_in_jobs(rows, ratio) for ratio in ("direct_ratio", "ratio"))
+    print(
+        f"\nThe mean error of a monthly change is {direct['change_error']:,.0f} jobs for the direct "
+        f"estimates and {published['change_error']:,.0f} as published.\n"
+        f"The model's 90% intervals hold {coverage(rows)['ratio_coverage']:.0%} of true ratios."
+    )
+    review = _export(database, "review", "ces").nlargest(3, "jobs_at_stake")
+    shown = ["month", "state", "industry", "direct", "model_estimate", "jobs_at_stake"]
+    show_table(review[shown], "The top of the analyst's review list")
+
+
+def _load(database: Engine, folder: Path, **tables: pd.DataFrame) -> None:
+    for name, rows in tables.items():
+        rows.to_csv(folder / f"{name}.csv", index=False)
+    store_files(database, [read_input(folder / f"{name}.csv") for name in tables])
+
+
+def _backfill(survey: str, months: list[str]) -> None:
+    # Prefect reads its settings on import, which has to wait until its server is known.
+    from smallarea.flows.monthly import backfill
+
+    print()
+    backfill(survey, months[0], months[-1])
+
+
+def _export(database: Engine, name: ExportName, survey: str) -> pd.DataFrame:
+    with database.connect() as connection:
+        return export_table(connection, name, survey, get_survey(survey).key)

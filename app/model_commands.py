@@ -1,0 +1,159 @@
+"""Commands for methodologists, which need no database and no Prefect."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from smallarea.app.options import (
+    AlgorithmOption,
+    DecimalOption,
+    EngineOption,
+    OutOption,
+    SeedOption,
+    WorkersOption,
+)
+from smallarea.app.terminal import show_table, warn
+from smallarea.errors import InputError
+from smallarea.names import SURVEYS
+
+
+def fit(
+    file: Annotated[Path, Argument(metavar="FILE", help="A table with a row for each domain.")],
+    domain: Annotated[str, Option(metavar="COL", help="The domains' names.")],
+    estimate: Annotated[str, Option(metavar="COL", help="Direct estimates; empty for no sample.")],
+    out: OutOption,
+    model: Annotated[str, Option(metavar="NAME", help="See `smallarea models`.")] = "fhs",
+    variance: Annotated[str | None, Option(metavar="COL", help="Their variances.")] = None,
+    se: Annotated[str | None, Option(metavar="COL", help="Or their standard errors.")] = None,
+    respondents: Annotated[str | None, Option(metavar="COL", help="Sample sizes.")] = None,
+    covariates: Annotated[str, Option(metavar="A,B", help="Numeric predictors.")] = "",
+    factors: Annotated[str, Option(metavar="A,B", help="Categorical predictors.")] = "",
+    variance_covariates: Annotated[
+        str, Option(metavar="A,B", help="Predictors of log variance. By default log respondents.")
+    ] = "",
+    cluster_covariates: Annotated[str, Option(metavar="A,B", help="For cfhg's clusters.")] = "",
+    clusters: Annotated[int | None, Option(metavar="K", help="A mixture's components.")] = None,
+    month: Annotated[
+        str | None, Option(metavar="COL", help="Months, if a domain has a row for each.")
+    ] = None,
+    state: Annotated[str | None, Option(metavar="COL", help="For cfhg's state effect.")] = None,
+    level: Annotated[
+        float | None, Option(metavar="P", help="Intervals' level. By default 0.9.")
+    ] = None,
+    seed: SeedOption = None,
+    engine: EngineOption = None,
+    algorithm: AlgorithmOption = None,
+    decimal: DecimalOption = None,
+) -> None:
+    """Fit one model to one file of direct estimates."""
+    from smallarea.inputs.estimates_table import EstimatesTable, Roles
+    from smallarea.output import check_destination, write_table
+    from smallarea.settings import load_settings
+    from smallarea.single_fit import fit_table
+
+    check_destination(out)
+    if out.exists() and file.exists() and out.samefile(file):
+        raise InputError(f"--out would overwrite the input, {file}.")
+    settings = load_settings(
+        {
+            "level": level,
+            "seed": seed,
+            "sampling": {"engine": engine, "algorithm": algorithm},
+            "ces": {"clusters": clusters},
+        }
+    )
+    lists = map(_listed, (covariates, factors, variance_covariates, cluster_covariates))
+    roles = Roles(domain, estimate, variance, se, respondents, month, state, *lists)
+    table, notes = EstimatesTable.read(file, roles, decimal)
+    for note in notes:
+        warn(f"{file}: {note}")
+    rows = fit_table(table, model, settings)
+    write_table(rows, out)
+    found = rows.attrs["fit"]
+    if found["fallback"]:
+        warn(f"{model} fell back to {found['model']} ({found['fallback_reason']}).")
+    if found["approximate"]:
+        warn("These estimates are approximate, and no convergence gate applies to them.")
+    if str(out) != "-":
+        print(f"Wrote {len(rows):,} domains to {out}; {rows['flagged'].sum()} flagged for review.")
+        chains = ", R-hat {max_rhat:.3f}, smallest ESS {min_ess:,.0f}" if found["max_rhat"] else ""
+        print(("{model} ({engine}), {seconds:.1f} s" + chains).format_map(found))
+        _show_clusters(found["details"])
+
+
+def models() -> None:
+    """List the models."""
+    import importlib
+
+    import pandas as pd
+
+    from smallarea.models import get_model, model_names
+
+    for survey in SURVEYS:
+        rows = [
+            {
+                "model": name,
+                "falls back to": get_model(survey, name).fallback,
+                "": str(
+                    importlib.import_module(f"smallarea.models.{survey}.{name}").__doc__
+                ).splitlines()[0],
+            }
+            for name in model_names(survey)
+        ]
+        show_table(pd.DataFrame(rows), survey.upper())
+
+
+def evaluate(
+    study: Annotated[str, Argument(help="The study to run. Without one, they are listed.")] = "",
+    models: Annotated[str, Option(metavar="A,B", help="By default the study's own.")] = "",
+    replicates: Annotated[int | None, Option(min=2, help="By default its full size.")] = None,
+    data: Annotated[Path | None, Option(help="Inputs, for a study of real data.")] = None,
+    truth: Annotated[Path | None, Option(help="True levels, for a study of real data.")] = None,
+    out: Annotated[Path | None, Option(metavar="FOLDER", help="Also write tables as CSV.")] = None,
+    seed: SeedOption = None,
+    workers: WorkersOption = None,
+    engine: EngineOption = None,
+    algorithm: AlgorithmOption = None,
+) -> None:
+    """Run a study of the models: a paper's simulation, calibration, or a past cycle."""
+    from smallarea import engines
+    from smallarea.evaluation.study import Study, run_study, study_names
+    from smallarea.output import write_table
+    from smallarea.settings import load_settings
+    from smallarea.workers import available_cores
+
+    if not study:
+        print(f"Studies: {', '.join(study_names())}")
+        return
+    sampling = {"engine": engine, "algorithm": algorithm}
+    settings = load_settings({"seed": seed, "workers": workers, "sampling": sampling})
+    if out:
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the folder {out}: {error.strerror}.") from error
+    options = Study(
+        replicates=replicates,
+        models=_listed(models),
+        seed=settings.seed,
+        workers=settings.workers or available_cores(),
+        sampling=engines.resolve(settings.sampling),
+        data=data,
+        truth=truth,
+    )
+    for name, table in run_study(study, options).items():
+        show_table(table, name)
+        if out:
+            write_table(table, out / f"{name}.csv")
+
+
+def _listed(names: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in names.split(",") if name.strip())
+
+
+def _show_clusters(details: dict[str, object]) -> None:
+    import pandas as pd
+
+    if isinstance(clusters := details.get("clusters"), list):
+        show_table(pd.DataFrame(clusters), "Clusters")

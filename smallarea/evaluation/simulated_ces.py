@@ -1,0 +1,118 @@
+"""A small made-up CES, with a known truth, for the demo and the tests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from smallarea.months import add_months, month_range
+
+STATES = [
+    "01",
+    "02",
+    "04",
+    "05",
+    "06",
+    "08",
+    "09",
+    "10",
+    "11",
+    "12",
+    "13",
+    "15",
+    "16",
+    "17",
+    "18",
+    "19",
+    "20",
+    "21",
+    "22",
+    "23",
+    "24",
+    "25",
+    "26",
+    "27",
+    "28",
+    "29",
+    "30",
+    "31",
+    "32",
+    "33",
+    "34",
+    "35",
+    "36",
+    "37",
+    "38",
+    "39",
+    "40",
+    "41",
+    "42",
+    "44",
+    "45",
+    "46",
+    "47",
+    "48",
+    "49",
+    "50",
+    "51",
+    "53",
+    "54",
+    "55",
+    "56",
+]
+_INDUSTRIES = ("20000000", "42000000", "65620000", "70720000", "31000000", "55000000")
+_CENSUS_YEARS = 3
+
+
+@dataclass(frozen=True)
+class SimulatedCes:
+    """The two inputs of a run, and the true levels after the benchmark."""
+
+    census: pd.DataFrame
+    direct: pd.DataFrame
+    truth: pd.DataFrame
+
+
+def simulate_ces(
+    states: int = 30,
+    industries: int = 4,
+    months: int = 3,
+    benchmark: str = "2024-09",
+    seed: int = 1,
+) -> SimulatedCes:
+    """Return seasonal employment series, and heavy-tailed direct estimates of their changes.
+
+    The direct estimates start a year before the benchmark. The smallest domains have one
+    respondent or none.
+    """
+    rng = np.random.default_rng(seed)
+    domains = pd.MultiIndex.from_product(
+        [STATES[:states], ["00000"], _INDUSTRIES[:industries]], names=["state", "area", "industry"]
+    )
+    calendar = month_range(
+        add_months(benchmark, -12 * _CENSUS_YEARS), add_months(benchmark, months)
+    )
+    shape = (len(calendar), len(domains))
+    size = np.exp(np.repeat(rng.normal(11, 1.1, states), industries) + rng.normal(0, 0.4, shape[1]))
+    phase = np.tile(rng.uniform(0, 2 * np.pi, industries), states)
+    season = np.sin(np.arange(shape[0])[:, None] * np.pi / 6 + phase) * rng.gamma(
+        3, 0.004, shape[1]
+    )
+    level = np.round(size * np.exp(np.cumsum(0.001 + season + rng.normal(0, 0.005, shape), axis=0)))
+
+    respondents = rng.poisson(size / 5000, shape)
+    true_variance = 0.003 / np.maximum(respondents, 1)
+    error = np.sqrt(true_variance * 4 / 6) * rng.standard_t(6, shape)
+    freedom = np.maximum(respondents - 1, 1)
+    variance = np.where(respondents > 1, true_variance * rng.chisquare(freedom) / freedom, np.nan)
+    rows = pd.concat([domains.to_frame(index=False)] * shape[0], ignore_index=True)
+    rows.insert(0, "month", np.repeat(calendar, shape[1]))
+    levels = rows.assign(employment=level.ravel().astype(int))
+    direct = rows.assign(
+        ratio=(level / np.roll(level, 1, axis=0) * np.exp(error)).ravel().round(6),
+        variance=variance.ravel().round(10),
+        respondents=respondents.ravel(),
+    )
+    reported = (direct["month"] > add_months(benchmark, -12)) & (direct["respondents"] > 0)
+    known = levels["month"] <= benchmark
+    return SimulatedCes(levels[known], direct[reported], levels[~known])

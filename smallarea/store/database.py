@@ -1,0 +1,47 @@
+"""Opening the database."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from sqlalchemy import URL, Engine, create_engine, make_url
+from sqlalchemy.exc import ArgumentError, OperationalError
+
+from smallarea.errors import InputError, ServiceError
+from smallarea.services.postgres import embedded_postgres
+from smallarea.settings import Settings
+from smallarea.store.migrations import migrate
+
+
+@contextmanager
+def open_database(settings: Settings) -> Iterator[Engine]:
+    """Yield the user's database, else the embedded one, with its schema up to date."""
+    with ExitStack() as stack:
+        if settings.database_url:
+            url = _parsed(settings.database_url.get_secret_value())
+        else:
+            url = _parsed(stack.enter_context(embedded_postgres()))
+        engine = create_engine(
+            url,
+            pool_pre_ping=True,
+            hide_parameters=True,
+            connect_args={} if "connect_timeout" in url.query else {"connect_timeout": 15},
+        )
+        stack.callback(engine.dispose)
+        try:
+            migrate(engine)
+            yield engine
+        except OperationalError as error:
+            place = url.set(query={}).render_as_string(hide_password=True)
+            cause = str(error.orig).strip().splitlines()[0]
+            raise ServiceError(f"Postgres at {place} is not available: {cause}") from None
+
+
+def _parsed(text: str) -> URL:
+    problem = "database_url must look like postgresql://user:password@host:5432/name."
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        raise InputError(problem) from None
+    if url.get_backend_name() not in ("postgres", "postgresql") or "@" in (url.host or ""):
+        raise InputError(f"{problem} In a password, write @ as %40.")
+    return url.set(drivername="postgresql+psycopg")

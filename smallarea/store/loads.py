@@ -1,0 +1,132 @@
+"""Storing input files, and reading back the rows that are in force."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+from sqlalchemy import Connection, Engine, text
+
+from smallarea.inputs.kinds import Kind
+from smallarea.inputs.reading import InputFile
+from smallarea.store.frames import copy_rows, query
+
+PROVENANCE = ["row_id", "load_id", "source_row", "file"]
+
+
+@dataclass(frozen=True)
+class Load:
+    """A stored file. If it is not `new`, the same bytes had been loaded and nothing changed."""
+
+    load_id: int
+    file: InputFile
+    new: bool
+    replaced: int = 0
+
+
+def store_files(engine: Engine, files: Sequence[InputFile]) -> list[Load]:
+    """Store all the files or none."""
+    with engine.begin() as connection:
+        # One load at a time, so that a later load's rows always have the later ids.
+        connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('smallarea load'))"))
+        return [_store(connection, file) for file in files]
+
+
+def rows_in_force(
+    connection: Connection, kind: Kind, first: str, last: str, closing: str | None = None
+) -> pd.DataFrame:
+    """Return an input's rows from `first` to `last`, less those that a later load replaced.
+
+    Only a load replaces rows. A row written in SQL without one stays beside any earlier row of
+    its key, for validation to name as a duplicate. Covariates come back as columns.
+    """
+    columns = [_selected(column.name, column.numeric, column.default) for column in kind.columns]
+    rows = query(
+        connection,
+        f"SELECT {', '.join(columns + ['covariates'] * kind.covariates)}, "
+        f"row_id, load_id, source_row, file FROM {kind.name} "
+        "LEFT JOIN (SELECT load_id, file FROM loads) l USING (load_id) "
+        "WHERE month BETWEEN :first AND :last",
+        first=first,
+        last=last,
+    )
+    key = [name for name in kind.key if name != "closing"]
+    if "closing" in kind.key:
+        other = "final" if closing == "preliminary" else "preliminary"
+        rows = rows[rows["closing"] != other]
+        # Within a load, a row for this closing beats one that serves both.
+        specific = rows["closing"].notna()
+        within_load = [rows[name] for name in [*key, "load_id"]]
+        rows = rows[specific | ~specific.groupby(within_load, dropna=False).transform("any")]
+    rows = _without_replaced(rows, key).sort_values([*key, "row_id"], ignore_index=True)
+    if kind.covariates:
+        rows = rows.join(unpack_covariates(rows.pop("covariates"), taken=list(rows.columns)))
+    return rows
+
+
+def pack_covariates(columns: pd.DataFrame) -> list[dict[str, float] | None]:
+    """Return each row's covariates as the value of a `covariates` column."""
+    names = [str(name) for name in columns.columns]
+    return [
+        {name: value for name, value in zip(names, row, strict=True) if pd.notna(value)} or None
+        for row in columns.to_numpy().tolist()
+    ]
+
+
+def unpack_covariates(packed: pd.Series, taken: Sequence[str]) -> pd.DataFrame:
+    """Return a `covariates` column as numeric columns, with NaN for what is not a number."""
+    columns = pd.DataFrame([each or {} for each in packed], index=packed.index)
+    columns = columns[sorted(set(columns.columns) - set(taken))]
+    return pd.DataFrame(
+        {name: pd.to_numeric(columns[name], errors="coerce").astype(float) for name in columns},
+        index=packed.index,
+    )
+
+
+def _selected(name: str, numeric: bool, default: str | None) -> str:
+    if numeric:
+        # pandas cannot tell NaN from NULL, and only NULL is an ordinary missing value.
+        return f"CASE {name} WHEN 'NaN' THEN 'Infinity' ELSE {name} END AS {name}"
+    return f"coalesce({name}, '{default}') AS {name}" if default else name
+
+
+def _without_replaced(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+    keys = [rows[name] for name in key]
+    latest_load = rows["load_id"].groupby(keys, dropna=False).transform("max")
+    in_latest = rows["load_id"].eq(latest_load).fillna(False)
+    loaded_at = rows["row_id"].where(in_latest).groupby(keys, dropna=False).transform("min")
+    written_since = rows["load_id"].isna() & ~(rows["row_id"] < loaded_at).fillna(False)
+    return rows[in_latest | written_since]
+
+
+def _store(connection: Connection, file: InputFile) -> Load:
+    kind = file.kind
+    identity = {"kind": kind.name, "sha256": file.sha256}
+    known = connection.scalar(
+        text("SELECT load_id FROM loads WHERE kind = :kind AND sha256 = :sha256"), identity
+    )
+    if known is not None:
+        return Load(known, file, new=False)
+    load_id = connection.execute(
+        text(
+            "INSERT INTO loads (kind, file, sha256, rows) "
+            "VALUES (:kind, :file, :sha256, :rows) RETURNING load_id"
+        ),
+        identity | {"file": str(file.path), "rows": len(file.rows)},
+    ).scalar_one()
+    rows = file.rows[kind.names].assign(load_id=load_id, source_row=file.rows.index)
+    if kind.covariates:
+        packed = pack_covariates(file.rows.drop(columns=kind.names))
+        rows["covariates"] = pd.Series(packed, index=rows.index, dtype=object)
+    replaced = _count_replaced(connection, file)
+    copy_rows(connection, kind.name, rows)
+    return Load(load_id, file, new=True, replaced=replaced)
+
+
+def _count_replaced(connection: Connection, file: InputFile) -> int:
+    key = list(file.kind.key)
+    stored = query(
+        connection,
+        f"SELECT DISTINCT {', '.join(key)} FROM {file.kind.name} WHERE month = ANY(:months)",
+        months=list(file.rows["month"].unique()),
+    )
+    return len(file.rows[key].merge(stored, on=key))

@@ -1,0 +1,42 @@
+"""What the flow needs from a survey.
+
+A survey is a module in this package that defines `SURVEY`, and is listed in `names.py`. Beside
+it go its settings (`Settings.<name>`), input kinds, models, suites, and a migration with the tables
+`<name>_estimates` and `<name>_direct_used` and the views `current_<name>_estimates` and
+`current_<name>_direct`. No flow, task or command names a survey.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from smallarea.fitting import FitJob, FitResult
+from smallarea.request import Request
+from smallarea.store.releases import Release
+from smallarea.validation.findings import Finding
+
+InputsT = TypeVar("InputsT")
+
+
+@dataclass(frozen=True)
+class Reading(Generic[InputsT]):
+    """A survey's inputs, the stored rows that they came from, and the release that they build on."""
+
+    inputs: InputsT
+    sources: Sequence[pd.DataFrame]
+    based_on: int | None = None
+
+
+@dataclass(frozen=True)
+class Survey(Generic[InputsT]):
+    """The steps of a run. `key` orders a month's rows, and names a domain in exports."""
+
+    name: str
+    key: tuple[str, ...]
+    read: Callable[[Connection, Request], Reading[InputsT]]
+    validate: Callable[[InputsT, Request], list[Finding]]
+    plan: Callable[[InputsT, Request], list[FitJob]]
+    assemble: Callable[[Reading[InputsT], Sequence[FitResult], Request], Release]
