@@ -25,11 +25,13 @@ def shrink(
     sampling_variance: Floats,
     source: Draws,
     seed: int,
+    left_out_tail: Floats | None = None,
 ) -> Posterior:
     """Combine theta ~ N(prior) with estimate ~ N(theta, sampling_variance), draw by draw.
 
     `prior_mean` has shape (chains, draws, domains) and the variances broadcast to it. Means,
     variances and tail probabilities average closed forms, which leaves little simulation noise.
+    A model that draws its sampling variances brings its own `left_out_tail`: see `left_out.py`.
     """
     sampled = np.isfinite(estimate)
     residual = np.where(sampled, estimate - prior_mean, 0.0)
@@ -40,10 +42,11 @@ def shrink(
     noise = np.random.default_rng(derive_seed(seed, "theta")).standard_normal(mean.shape)
 
     tail = ndtr((1 - weight) * residual / np.sqrt(variance + sampling_variance)).mean(axis=(0, 1))
-    standardised = residual / np.sqrt(total_variance)
-    left_out_tail = tail_without_own_estimate(
-        ndtr(standardised), -0.5 * (standardised**2 + np.log(total_variance))
-    )
+    if left_out_tail is None:
+        standardised = residual / np.sqrt(total_variance)
+        left_out_tail = tail_without_own_estimate(
+            ndtr(standardised), -0.5 * (standardised**2 + np.log(total_variance))
+        )
     return Posterior(
         mean=mean.mean(axis=(0, 1)),
         sd=np.sqrt(variance.mean(axis=(0, 1)) + mean.var(axis=(0, 1))),

@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from smallarea import engines
+from smallarea.arrays import Floats
 from smallarea.models.area_data import AreaData, Scale, needs_domains
 from smallarea.models.base import Model, Posterior
+from smallarea.models.ces._modelled_variances import errors_given_v
+from smallarea.models.left_out import left_out_tail, spaced
 from smallarea.models.shrinkage import linear_predictor, regression_mean, shrink
 from smallarea.options import Sampling
 
@@ -43,8 +46,18 @@ def fit_standardised(data: AreaData, sampling: Sampling, seed: int) -> Posterior
     s2 = np.exp(draws["log_b"][..., None] + log_slopes)
     s2[..., data.sampled] = draws["s2"]
     prior_mean = regression_mean(draws, data.covariates)
-    posterior = shrink(data.estimate, prior_mean, draws["tau2"][..., None], s2, draws, seed)
+    tail = _left_out_tail(data, spaced(draws))
+    posterior = shrink(data.estimate, prior_mean, draws["tau2"][..., None], s2, draws, seed, tail)
     return replace(posterior, variance_draws=s2)
+
+
+def _left_out_tail(data: AreaData, draws: engines.Draws) -> Floats:
+    log_slopes = linear_predictor(draws, "gamma", data.variance_covariates)
+    log_level = (draws["log_b"][..., None] + log_slopes)[..., None]
+    errors = errors_given_v(data, draws, np.ones_like(data.sampled), log_level)
+    residual = np.nan_to_num(data.estimate - regression_mean(draws, data.covariates))[..., None]
+    tau2 = draws["tau2"][..., None, None]
+    return left_out_tail(np.zeros(1), residual, tau2, errors.shape, errors.scale)
 
 
 MODEL = Model("fhs", fit, needs_domains(spare=4, variances=5), fallback="fh_gvf", programs=("fhs",))
