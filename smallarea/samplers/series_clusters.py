@@ -1,0 +1,55 @@
+"""Moves on the clusters of `mcfhtc`."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from smallarea.arrays import Floats
+from smallarea.samplers.car import draw_path
+from smallarea.samplers.compilation import compiled
+from smallarea.samplers.kalman import log_densities
+from smallarea.samplers.mixture import draw_category, draw_concentration
+from smallarea.samplers.series_scales import rescaled, scale_priors, typical_scales
+from smallarea.samplers.series_state import Panel, State, cluster_sizes, dynamics, residuals
+
+_EMPTY_CLUSTERS_OFFERED = 1.5
+
+
+@compiled
+def move_labels(rng: Generator, panel: Panel, state: State, lag: Floats) -> None:
+    """Draw each domain's label, with the weights integrated out and its scales following along.
+
+    An empty cluster is offered only by chance, at a weight divided by that chance.
+    """
+    months, n = panel.y.shape
+    sizes, nu = cluster_sizes(state), state.nu[0]
+    state.alpha[0] = draw_concentration(rng, sizes, state.alpha[0])
+    share, chance = state.alpha[0] / len(sizes), min(1.0, _EMPTY_CLUSTERS_OFFERED / len(sizes))
+    offered = [k for k in range(len(sizes)) if sizes[k] > 0 or rng.random() < chance]
+
+    noise = dynamics(state.variance, state.rho, state.label, months)[1]
+    typical = typical_scales(panel, residuals(panel, state.beta, state.mu, state.label), noise, nu)
+    table, sigmas = np.empty((n, len(offered))), []
+    for column, k in enumerate(offered):
+        if sizes[k] == 0:
+            draw_path(rng, state.path_lambda[-1], state.path_rho[-1], state.mu[k])
+            state.variance[k], state.rho[k] = 1 / rng.standard_exponential(), rng.random()
+        label = np.full(n, k)
+        carry, noise = dynamics(state.variance, state.rho, label, months)
+        residual = residuals(panel, state.beta, state.mu, label)
+        sigma = rescaled(state.sigma, typical, typical_scales(panel, residual, noise, nu))
+        density = log_densities(residual, sigma, panel.observed, carry, noise, lag)
+        prior = scale_priors(panel, sigma, nu)
+        for i in range(n):
+            table[i, column] = density[i] + prior[i]
+        sigmas.append(sigma)
+    for i in range(n):
+        sizes[state.label[i]] -= 1
+        for column, k in enumerate(offered):
+            table[i, column] += math.log(sizes[k] + share if sizes[k] > 0 else share / chance)
+        column = draw_category(rng, table[i])
+        state.label[i], sigma = offered[column], sigmas[column]
+        sizes[state.label[i]] += 1
+        for t in range(months):
+            state.sigma[t, i] = sigma[t, i]
