@@ -1,0 +1,84 @@
+"""The simulation of Savitsky, Gershunskaya and Crankshaw: count models against direct estimates."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from smallarea.evaluation.count_population import DOMAIN_TYPE, survey_of_population
+from smallarea.evaluation.study import Study, Tables
+from smallarea.fitting import FitJob, run_fit
+from smallarea.seeds import derive_seed
+
+_REPLICATES = 200
+_GROUPS = [*(f"type {kind + 1}" for kind in DOMAIN_TYPE), *["regions"] * 4, "nation"]
+_ORDER = [*(f"type {kind}" for kind in range(1, 6)), "all states", "regions", "nation"]
+# RMSE relative to direct, from the paper's Tables 1 to 3, in that order.
+_PAPER = {
+    "cs": [0.75, 0.67, 0.61, 0.47, 0.31, 0.68, 0.73, 0.89],
+    "cs_fv": [0.81, 0.74, 0.79, 0.84, 0.84, 0.79, 0.81, 0.89],
+}
+
+
+def run(study: Study) -> Tables:
+    """Return each model's errors by size of domain, and how its fits went."""
+    replicates = range(study.replicates or _REPLICATES)
+    rows = pd.concat(study.map(partial(_replicate, study), replicates))
+    fits = rows[rows["group"] == "nation"].groupby("model")
+    states = rows[rows["group"].str.startswith("type")]
+    groups = pd.concat([rows, states.assign(group="all states")]).groupby(["model", "group"])
+    errors = [
+        {"model": model, "domains": group, **_errors(groups.get_group((model, group)))}
+        | {"paper": _PAPER[model][position] if model in _PAPER else np.nan}
+        for model in rows["model"].unique()
+        for position, group in enumerate(_ORDER)
+    ]
+    return {
+        "errors": pd.DataFrame(errors),
+        "fits": fits.agg(
+            fits=("retried", "size"), retried=("retried", "sum"), fallbacks=("fallback", "sum")
+        ).reset_index(),
+    }
+
+
+def _replicate(study: Study, number: int) -> pd.DataFrame:
+    data, truth = survey_of_population(np.random.default_rng(derive_seed(study.seed, number)))
+    # Averaging over replicates removes simulation noise, so half of a run's effort is plenty.
+    effort = {
+        "warmup": max(study.sampling.warmup // 2, 1),
+        "draws": max(study.sampling.draws // 2, 4),
+    }
+    sampling = study.sampling.model_copy(update=effort)
+    frames = []
+    for model in study.models or _PAPER:
+        seed = derive_seed(study.seed, number, model)
+        result = run_fit(FitJob("jolts", model, data, seed, sampling))
+        lower, upper = result.posterior.interval(0.9)
+        columns = {
+            "model": model,
+            "group": _GROUPS,
+            "respondents": data.respondents,
+            "direct_error": data.estimate - truth,
+            "error": result.posterior.mean - truth,
+            "covered": (lower <= truth) & (truth <= upper),
+            "retried": len(result.attempts) > 1,
+            "fallback": result.fallback,
+        }
+        frames.append(pd.DataFrame(columns))
+    return pd.concat(frames)
+
+
+def _errors(rows: pd.DataFrame) -> dict[str, float]:
+    """Score errors where there is a sample, as the paper does, and coverage everywhere."""
+    sampled = rows[rows["direct_error"].notna()]
+    direct, model = (
+        float(np.sqrt((sampled[name] ** 2).mean())) for name in ("direct_error", "error")
+    )
+    return {
+        "respondents": float(sampled["respondents"].mean()),
+        "bias": float(sampled["error"].mean()),
+        "direct_rmse": direct,
+        "rmse": model,
+        "coverage_90": float(rows["covered"].mean()),
+        "rmse_ratio": model / direct,
+    }

@@ -1,0 +1,37 @@
+"""How the count models' chains start and step."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from smallarea import engines
+from smallarea.options import Sampling
+from smallarea.seeds import derive_seed
+
+
+def sample(problem: engines.Problem, sampling: Sampling, seed: int) -> engines.Draws:
+    """Sample with the target acceptance squared, so that the default 0.8 becomes 0.64.
+
+    These posteriors are near standard normal, where about 0.65 is the most efficient rate: a
+    trajectory takes 7 steps instead of 15. A retry's 0.95 still becomes a cautious 0.90.
+    """
+    bolder = sampling.model_copy(update={"target_acceptance": sampling.target_acceptance**2})
+    return engines.sample(problem, bolder, seed)
+
+
+def starting_values(
+    data: Mapping[str, Any],
+    guessed: Sequence[str],
+    scores: Mapping[str, int | tuple[int, ...]],
+    chains: int,
+    seed: int,
+) -> tuple[dict[str, Any], ...]:
+    """Scatter each chain's start about the rough estimates, and its scores about zero."""
+    rng = np.random.default_rng(derive_seed(seed, "start"))
+    starts = []
+    for _ in range(chains):
+        values = data["guess"] + data["guess_spread"] * rng.uniform(-2, 2, len(data["guess"]))
+        start: dict[str, Any] = dict(zip(guessed, map(float, values), strict=False))
+        starts.append(start | {name: rng.uniform(-1, 1, size) for name, size in scores.items()})
+    return tuple(starts)
