@@ -24,8 +24,8 @@ def show_ces(database: Engine, folder: Path) -> None:
     rows = with_truth(_export(database, "estimates", "ces"), simulated.truth)
     direct, published = (errors_in_jobs(rows, ratio) for ratio in ("direct_ratio", "ratio"))
     print(
-        f"\nThe mean error of a monthly change is {direct['change_error']:,.0f} jobs for the direct "
-        f"estimates and {published['change_error']:,.0f} as published.\n"
+        f"\nThe mean error of a monthly change is {direct['change_error']:,.0f} jobs for the "
+        f"direct estimates and {published['change_error']:,.0f} as published.\n"
         f"The model's 90% intervals hold {coverage(rows)['ratio_coverage']:.0%} of true ratios."
     )
     review = _export(database, "review", "ces").nlargest(3, "jobs_at_stake")

@@ -5,20 +5,7 @@ import re
 from collections.abc import Collection
 from datetime import date, timedelta
 
-_NAMES = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+_NAMES = [name.lower() for name in calendar.month_name[1:]]
 _YEAR = r"(?P<year>[12][0-9]{3})"
 _TIME = r"(?:[ t][0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)? ?(?:[ap]m|z|[+-][0-9:]+)?)?"
 _NAME = r"(?P<name>[a-z]{3,9})\.?"

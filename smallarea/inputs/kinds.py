@@ -70,7 +70,7 @@ CLOSING = Column(
     "code",
     optional=True,
     nullable=True,
-    pattern=r"^(preliminary|final)$",
+    pattern=r"^(?:preliminary|final)$",
     form="preliminary or final",
     case="lower",
 )

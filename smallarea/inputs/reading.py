@@ -68,7 +68,7 @@ def read_input(path: Path, decimal: DecimalMark | None = None) -> InputFile:
 
 
 def read_frames(paths: Iterable[Path]) -> dict[str, pd.DataFrame]:
-    """Read files and folders into one frame for each kind, where a later row replaces an earlier."""
+    """Read files and folders into one frame for each kind. A later row replaces an earlier."""
     frames: dict[str, pd.DataFrame] = {}
     for path in find_files(paths)[0]:
         file = read_input(path)

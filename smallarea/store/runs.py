@@ -68,7 +68,7 @@ def _start(engine: Engine, request: Request, flow_run_id: str | None) -> int:
     with engine.begin() as connection:
         connection.execute(
             text(
-                "UPDATE runs SET status = 'failed', error = 'The process ended before the run did.' "
+                "UPDATE runs SET status = 'failed', error = 'Its process was killed.' "
                 "WHERE survey = :survey AND status = 'running'"
             ),
             values,

@@ -41,7 +41,7 @@ def unfinished_runs(connection: Connection, count: int) -> pd.DataFrame:
         connection,
         """
         SELECT * FROM (
-            SELECT DISTINCT ON (survey, month, closing) run_id, survey, month, closing, status, error
+            SELECT DISTINCT ON (survey, month, closing) *
             FROM runs ORDER BY survey, month, closing, run_id DESC
         ) latest
         WHERE status IN ('running', 'failed') ORDER BY run_id DESC LIMIT :count

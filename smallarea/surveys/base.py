@@ -23,7 +23,7 @@ InputsT = TypeVar("InputsT")
 
 @dataclass(frozen=True)
 class Reading(Generic[InputsT]):
-    """A survey's inputs, the stored rows that they came from, and the release that they build on."""
+    """A survey's inputs, the stored rows they came from, and the release they build on."""
 
     inputs: InputsT
     sources: Sequence[pd.DataFrame]

@@ -68,7 +68,9 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     g1 = shrinkage * tau2
     g2 = shrinkage**2 * synthetic_variance
     g3 = np.where(sampled, shrinkage**2 * tau2_variance / (tau2 + v), 0.0)
-    mse = g1 + g2 + 2 * g3
+    # Where tau2 is estimated near zero, g1 alone would make no sample look better than some.
+    own = g1 + 2 * g3
+    mse = g2 + np.where(sampled, own, own.max())
 
     # A residual's own variance turns it into the deleted residual of regression diagnostics.
     residual_variance = tau2 + v - synthetic_variance

@@ -1,0 +1,15 @@
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_every_package_is_shipped():
+    """Packages are listed by hand, and an editable install would hide a missing one."""
+    setup = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    found = {
+        ".".join([package, *module.parent.relative_to(ROOT / folder).parts])
+        for package, folder in setup["package-dir"].items()
+        for module in (ROOT / folder).rglob("*.py")
+    }
+    assert found == set(setup["packages"])
