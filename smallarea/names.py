@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-SurveyName = Literal["ces"]
+SurveyName = Literal["ces", "jolts"]
 SURVEYS: tuple[str, ...] = get_args(SurveyName)
 
 Closing = Literal["preliminary", "final"]

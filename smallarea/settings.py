@@ -46,6 +46,13 @@ class CesSettings(SurveySettings):
     state_effect: bool = False
 
 
+class JoltsSettings(SurveySettings):
+    """The JOLTS run."""
+
+    model: str = "cs"
+    scale_to_official: bool = False
+
+
 class Settings(Options):
     """Everything that a user can set. docs/configuration.md describes each key."""
 
@@ -58,6 +65,7 @@ class Settings(Options):
     gate: Gate = Gate()
     screening: Screening = Screening()
     ces: CesSettings = CesSettings()
+    jolts: JoltsSettings = JoltsSettings()
 
     def survey(self, name: str) -> SurveySettings:
         settings: SurveySettings = getattr(self, name)

@@ -98,4 +98,60 @@ CES_DIRECT = Kind(
     covariates=True,
 )
 
-KINDS = (CENSUS, CES_DIRECT)
+_JOLTS_INDUSTRY = Column("industry", "code", width=6, padded_from=6)
+_JOLTS_KEY = (
+    MONTH,
+    CLOSING,
+    Column(
+        "element",
+        "code",
+        pattern=r"^(JO|HI|QU|LD|OS|TS)$",
+        form="one of JO, HI, QU, LD, OS and TS",
+        case="upper",
+    ),
+    Column(
+        "state",
+        "code",
+        pattern=r"^([0-9]{2}|[A-Z][A-Z0-9_]*)$",
+        form="a two-digit FIPS code, a region or 00",
+        width=2,
+        case="upper",
+    ),
+    _JOLTS_INDUSTRY,
+)
+JOLTS_DIRECT = Kind(
+    "jolts_direct",
+    (
+        *_JOLTS_KEY,
+        Column("estimate", "count", nullable=True),
+        VARIANCE,
+        RESPONDENTS,
+        Column("employment", "count", optional=True, nullable=True),
+        Column("synthetic", "count", nullable=True),
+    ),
+    key=tuple(column.name for column in _JOLTS_KEY),
+)
+JOLTS_OFFICIAL = Kind(
+    "jolts_official", (*_JOLTS_KEY, Column("total", "count", strict=True)), JOLTS_DIRECT.key
+)
+JOLTS_REGIONS = Kind(
+    "jolts_regions",
+    (
+        Column("state", "code", pattern=r"^(?!00)[0-9]{2}$", form=STATE.form, width=2),
+        Column(
+            "region",
+            "code",
+            pattern=r"^[A-Z][A-Z0-9_]*$",
+            form="a code that starts with a letter",
+            case="upper",
+        ),
+    ),
+    key=("state",),
+)
+JOLTS_CROSSWALK = Kind(
+    "jolts_crosswalk",
+    (_JOLTS_INDUSTRY, Column("ces_industries", "code", width=8, padded_from=7)),
+    key=("industry",),
+)
+
+KINDS = (CENSUS, CES_DIRECT, JOLTS_DIRECT, JOLTS_OFFICIAL, JOLTS_REGIONS, JOLTS_CROSSWALK)

@@ -45,7 +45,7 @@ def rows_in_force(
         f"SELECT {', '.join(columns + ['covariates'] * kind.covariates)}, "
         f"row_id, load_id, source_row, file FROM {kind.name} "
         "LEFT JOIN (SELECT load_id, file FROM loads) l USING (load_id) "
-        "WHERE month BETWEEN :first AND :last",
+        + ("WHERE month BETWEEN :first AND :last" if "month" in kind.key else ""),
         first=first,
         last=last,
     )
@@ -124,9 +124,10 @@ def _store(connection: Connection, file: InputFile) -> Load:
 
 def _count_replaced(connection: Connection, file: InputFile) -> int:
     key = list(file.kind.key)
+    within = " WHERE month = ANY(:months)" if "month" in key else ""
     stored = query(
         connection,
-        f"SELECT DISTINCT {', '.join(key)} FROM {file.kind.name} WHERE month = ANY(:months)",
-        months=list(file.rows["month"].unique()),
+        f"SELECT DISTINCT {', '.join(key)} FROM {file.kind.name}{within}",
+        months=list(set(file.rows.get("month", ()))),
     )
     return len(file.rows[key].merge(stored, on=key))

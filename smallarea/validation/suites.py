@@ -40,7 +40,11 @@ class Suite:
     def of_input(cls, kind: Kind, rows: pd.DataFrame) -> "Suite":
         """Return the checks that an input's definition implies."""
         suite = cls(kind.name, rows, [name for name in kind.key if name != "closing"])
-        unique = gxe.ExpectCompoundColumnsToBeUnique(column_list=suite.key)
+        unique = (
+            gxe.ExpectCompoundColumnsToBeUnique(column_list=suite.key)
+            if len(suite.key) > 1
+            else gxe.ExpectColumnValuesToBeUnique(column=suite.key[0])
+        )
         suite.checks.append(Check("duplicate key", unique))
         for column in kind.columns:
             suite.checks += _column_checks(column)

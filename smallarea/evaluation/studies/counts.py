@@ -43,16 +43,10 @@ def run(study: Study) -> Tables:
 
 def _replicate(study: Study, number: int) -> pd.DataFrame:
     data, truth = survey_of_population(np.random.default_rng(derive_seed(study.seed, number)))
-    # Averaging over replicates removes simulation noise, so half of a run's effort is plenty.
-    effort = {
-        "warmup": max(study.sampling.warmup // 2, 1),
-        "draws": max(study.sampling.draws // 2, 4),
-    }
-    sampling = study.sampling.model_copy(update=effort)
     frames = []
     for model in study.models or _PAPER:
         seed = derive_seed(study.seed, number, model)
-        result = run_fit(FitJob("jolts", model, data, seed, sampling))
+        result = run_fit(FitJob("jolts", model, data, seed, study.sampling))
         lower, upper = result.posterior.interval(0.9)
         columns = {
             "model": model,

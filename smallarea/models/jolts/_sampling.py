@@ -11,13 +11,18 @@ from smallarea.seeds import derive_seed
 
 
 def sample(problem: engines.Problem, sampling: Sampling, seed: int) -> engines.Draws:
-    """Sample with the target acceptance squared, so that the default 0.8 becomes 0.64.
+    """Sample with half the iterations asked for, and with the target acceptance squared.
 
-    These posteriors are near standard normal, where about 0.65 is the most efficient rate: a
-    trajectory takes 7 steps instead of 15. A retry's 0.95 still becomes a cautious 0.90.
+    These posteriors are near standard normal, so a draw is worth more than an independent one, and
+    about 0.65 is the most efficient acceptance: 7 steps a draw instead of 15. The default 0.8
+    becomes 0.64, and a retry's 0.95 a cautious 0.90.
     """
-    bolder = sampling.model_copy(update={"target_acceptance": sampling.target_acceptance**2})
-    return engines.sample(problem, bolder, seed)
+    effort = {
+        "warmup": max(sampling.warmup // 2, 1),
+        "draws": max(sampling.draws // 2, 4),
+        "target_acceptance": sampling.target_acceptance**2,
+    }
+    return engines.sample(problem, sampling.model_copy(update=effort), seed)
 
 
 def starting_values(

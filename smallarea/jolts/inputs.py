@@ -1,0 +1,47 @@
+"""What one JOLTS month is estimated from."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from smallarea.models import fallback_chain
+from smallarea.months import add_months
+from smallarea.settings import JoltsSettings
+
+_MONTHS_REMEMBERED = 12
+
+
+def first_modelled(month: str, settings: JoltsSettings) -> str:
+    """Return the earliest month whose direct estimates enter a fit."""
+    names = {settings.model, *settings.models.values()}
+    months = max(model.months for name in names for model in fallback_chain("jolts", name))
+    return add_months(month, 1 - months)
+
+
+def first_read(month: str, settings: JoltsSettings) -> str:
+    """Return the earliest month to read. Past months also show which states an industry has."""
+    return min(first_modelled(month, settings), add_months(month, 1 - _MONTHS_REMEMBERED))
+
+
+@dataclass(frozen=True)
+class JoltsInputs:
+    """The rows of each input table that a month may see.
+
+    `ces` holds the statewide levels of the month's current CES release, whose id is
+    `ces_release`. `official` is None unless estimates are to be scaled to official totals.
+    """
+
+    month: str
+    direct: pd.DataFrame
+    regions: pd.DataFrame
+    crosswalk: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["industry", "ces_industries"])
+    )
+    ces: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["state", "industry", "employment"])
+    )
+    ces_release: int | None = None
+    official: pd.DataFrame | None = None
+
+    def direct_in(self, month: str) -> pd.DataFrame:
+        return self.direct[self.direct["month"] == month]

@@ -1,0 +1,59 @@
+"""How much wider an all-industry total's interval must be than its separate fits imply.
+
+A state that lies above its synthetic value in one industry tends to in the others. Each fit shrinks
+that effect away, so their errors share a sign, which independent draws cannot show.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from smallarea.arrays import Floats
+from smallarea.jolts.codes import ALL_INDUSTRIES
+from smallarea.jolts.sums import Sums
+from smallarea.models.jolts._data import CountData
+from smallarea.models.jolts.gamma_poisson import Pooled
+
+
+def widening(sums: Sums, data: Mapping[tuple[str, str], CountData], cell_draws: Floats) -> Floats:
+    """Return a factor, at least 1, for the standard error of each published domain."""
+    place = tuple(pd.factorize(sums.cells[name])[0] for name in ("state", "industry", "element"))
+
+    def spread_out(values: Floats) -> Floats:
+        """Lay cells' values out by state, industry and element, with 0 where there is no cell."""
+        table = np.zeros([codes.max() + 1 for codes in place])
+        table[place] = values
+        return table
+
+    residual, weight, shrunk = np.hstack([_shrinkage(data[key]) for key in sums.fits])
+    weights = spread_out(weight)
+    covariance = _across_industries(spread_out(weight * residual)) / np.maximum(
+        _across_industries(weights), 1e-12
+    )
+    share_of_intercept = weights / np.maximum(weights.sum(axis=0), 1e-12)
+    error_per_effect = shrunk * cell_draws.mean(axis=1)
+    factors = np.ones(len(sums.published))
+    for row in np.flatnonzero(sums.published.get_level_values("industry") == ALL_INDUSTRIES):
+        inside = sums.matrix[[row]]
+        loading = spread_out(inside.toarray()[0] * error_per_effect)
+        # A fit's intercept takes up the part of the effects that all its states share.
+        loading -= share_of_intercept * loading.sum(axis=0)
+        missed = np.sum(covariance * _across_industries(loading))
+        factors[row] = np.sqrt(1 + max(missed, 0) / np.var(inside @ cell_draws))
+    return factors
+
+
+def _shrinkage(data: CountData) -> Floats:
+    """Return rows of the states' relative residuals, their weights, and the share shrunk away."""
+    pooled, states = Pooled.of(data), slice(data.states)
+    events = np.where(data.sampled, pooled.events, 0)[states]
+    residual = np.nan_to_num(data.estimate[states] / (pooled.ratio * data.synthetic) - 1)
+    shrunk = 1 / (1 + events * pooled.between)
+    return np.array([residual, events * shrunk, shrunk])
+
+
+def _across_industries(values: Floats) -> Floats:
+    """For each pair of elements, sum products over states and pairs of different industries."""
+    totals = values.sum(axis=1)
+    return np.asarray(totals.T @ totals - np.einsum("sie,sif->ef", values, values))
