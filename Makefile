@@ -11,6 +11,8 @@ install: .venv/installed
 	@echo "Installing into .venv, which takes a few minutes the first time."
 	@$(PYTHON) -m venv .venv
 	@$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
+	@# pip would compile on one core. A few packages ship files that are not meant to compile.
+	@$(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 	@touch $@
 
 demo: install

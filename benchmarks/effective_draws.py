@@ -1,7 +1,5 @@
 """The measure of speed: the worst domain's effective draws per CPU second."""
 
-import os
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from smallarea.arrays import Floats
 from smallarea.engines import Program
 from smallarea.engines.programs import expand_includes
+from smallarea.evaluation.clock import cpu_seconds
 from smallarea.gate import rhat_and_ess
 from smallarea.options import Sampling
 
@@ -37,9 +36,9 @@ def measure(sampler: Sampler, sampling: Sampling) -> Speed:
     """Time a sampler on one thread, after an untimed short call that compiles it."""
     with threadpool_limits(limits=1):
         sampler(sampling.model_copy(update={"chains": 2, "warmup": 1, "draws": 4}))
-        started = _cpu_seconds()
+        started = cpu_seconds()
         draws = sampler(sampling)
-        seconds = _cpu_seconds() - started
+        seconds = cpu_seconds() - started
     if draws is None:
         raise ValueError("a closed-form fit has no effective draws")
     rhat, ess = rhat_and_ess(draws)
@@ -64,9 +63,3 @@ def as_written(model: str) -> Program:
     """Return the baseline `as_written/<model>.stan`, which follows the equations line by line."""
     path = Path(__file__).with_name("as_written") / f"{model}.stan"
     return Program(f"{model}_as_written", expand_includes(path.read_text(encoding="utf-8")))
-
-
-def _cpu_seconds() -> float:
-    """Count child processes too, since CmdStan samples in one."""
-    times = os.times()
-    return time.process_time() + times.children_user + times.children_system

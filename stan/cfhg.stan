@@ -68,7 +68,7 @@ model {
   target += std_normal_lpdf(state_score);
   target += mixture_weights_lpdf(boosted | decay, alpha);
   target += student_t_lpdf([log_a, gamma_mean[1]]' | 3, 0, 1);
-  target += normal_lpdf(to_vector(gamma - rep_matrix(gamma_mean, K)) | 0, 0.5);
+  target += normal_lpdf(to_vector(gamma - rep_matrix(gamma_mean, K)) | 0, 0.2);
   target += gamma_lpdf(bias | 10, 10);
   if (L > 0) {
     target += centres_lpdf(centre | covariance);
@@ -81,5 +81,4 @@ model {
 generated quantities {
   array[N] int label = labels_rng(joint(log_weights, residual, mu, tau2, mean_v, z * gamma, bias)
                                   + centre_fit(g, centre, covariance));
-  vector[N] s2 = mean_v ./ bias[label];
 }

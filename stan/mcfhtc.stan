@@ -31,10 +31,11 @@ parameters {
   matrix[P, T] beta;
   vector<lower=0, upper=1>[P] rho_beta;
   real<lower=-1, upper=0> rho_e;
-  real<lower=0> nu;
+  real<lower=1e-6> inverse_nu;                  // nearer 0, rounding makes false modes
   vector[M] score;
 }
 transformed parameters {
+  real nu = 1 / inverse_nu;
   vector[K] log_weights = mixture_log_weights(boosted, decay, alpha);
   matrix[N, T] sigma = sqrt(v .* at_cells(error_scales(score, nu), observed, 1, N, T));
 }
@@ -42,8 +43,8 @@ model {
   target += car_paths_lpdf(mu | rho_mu) + coefficient_paths_lpdf(beta | rho_beta);
   target += gamma_lpdf(lambda | 1, 1);
   target += mixture_weights_lpdf(boosted | decay, alpha);
-  target += inv_gamma_lpdf(nu | 1, 1) + error_scores_lpdf(score | nu);
-  target += sum_over_labels(series_joint(less_covariates(y, x, beta), sigma, seen, log_weights, mu,
+  target += exponential_lpdf(inverse_nu | 1) + error_scores_lpdf(score | nu);
+  target += sum_over_labels(series_joint(y, regression(x, beta, N, T), sigma, seen, log_weights, mu,
                                          lambda, rho, lag_correlations(rho_e, T)));
 }
 generated quantities {
@@ -51,11 +52,11 @@ generated quantities {
   array[N] int label;
   matrix[N, 5] forecast = rep_matrix(0, N, 5);
   {
-    matrix[N, T] rest = less_covariates(y, x, beta);
+    matrix[N, T] xb = regression(x, beta, N, T);
     vector[T] lag = lag_correlations(rho_e, T);
-    label = labels_rng(series_joint(rest, sigma, seen, log_weights, mu, lambda, rho, lag));
+    label = labels_rng(series_joint(y, xb, sigma, seen, log_weights, mu, lambda, rho, lag));
     for (k in 1 : K) {
-      matrix[N, 6] filtered = series_filter(rest, sigma, seen, mu[k], lambda[k], rho[k], lag);
+      matrix[N, 6] filtered = series_filter(y, xb, sigma, seen, mu[k], lambda[k], rho[k], lag);
       vector[N] member;
       for (i in 1 : N) {
         member[i] = label[i] == k;

@@ -24,16 +24,17 @@ parameters {
   real<lower=0, upper=1> rho;
   matrix[P, T] beta;
   vector<lower=0, upper=1>[P] rho_beta;
-  real<lower=0> nu;
+  real<lower=1e-6> inverse_nu;                  // nearer 0, rounding makes false modes
   vector[M] score;
 }
 transformed parameters {
+  real nu = 1 / inverse_nu;
   vector[N] last_sigma;
   matrix[N, 5] forecast;
   real log_likelihood;
   {
     matrix[N, T] sigma = sqrt(v .* at_cells(error_scales(score, nu), observed, 1, N, T));
-    matrix[N, 6] filtered = series_filter(less_covariates(y, x, beta), sigma, seen, mu', lambda,
+    matrix[N, 6] filtered = series_filter(y, regression(x, beta, N, T), sigma, seen, mu', lambda,
                                           rho, rep_vector(0, T));
     last_sigma = col(sigma, T);
     forecast = filtered[ : , 1 : 5];
@@ -43,6 +44,6 @@ transformed parameters {
 model {
   target += intercepts_lpdf(mu) + coefficient_paths_lpdf(beta | rho_beta);
   target += gamma_lpdf(lambda | 1, 1);
-  target += inv_gamma_lpdf(nu | 1, 1) + error_scores_lpdf(score | nu);
+  target += exponential_lpdf(inverse_nu | 1) + error_scores_lpdf(score | nu);
   target += log_likelihood;
 }

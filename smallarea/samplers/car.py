@@ -80,13 +80,28 @@ def _log_density_of_rho(rho: float, summary: tuple[int, int, float, float]) -> f
 
 
 @compiled
-def draw_path_prior(rng: Generator, paths: Floats, rho: float) -> tuple[float, float]:
-    """Move the lambda ~ Gamma(1, 1) and rho ~ U(0, 1) that the rows of `paths` share."""
+def _summary(paths: Floats) -> tuple[int, int, float, float]:
     count, months = paths.shape
     squares, products = 0.0, 0.0
     for k in range(count):
         for t in range(months):
             squares += neighbours(t, months) * paths[k, t] ** 2
             products += paths[k, t] * paths[k, t - 1] if t > 0 else 0.0
-    rho = slice_draw(rng, _log_density_of_rho, (count, months, squares, products), rho, 1.0)
-    return rng.standard_gamma(1 + 0.5 * paths.size) / (1 + 0.5 * squares - rho * products), rho
+    return count, months, squares, products
+
+
+@compiled
+def log_path_prior(paths: Floats, rho: float) -> float:
+    """Return the density of the rows of `paths`, their shared lambda integrated out."""
+    half = 0.5 * paths.size
+    constant = math.lgamma(1 + half) - half * math.log(2 * math.pi)
+    return constant + _log_density_of_rho(rho, _summary(paths))
+
+
+@compiled
+def draw_path_prior(rng: Generator, paths: Floats, rho: float) -> tuple[float, float]:
+    """Move the lambda ~ Gamma(1, 1) and rho ~ U(0, 1) that the rows of `paths` share."""
+    summary = _summary(paths)
+    rho = slice_draw(rng, _log_density_of_rho, summary, rho, 1.0)
+    rate = 1 + 0.5 * summary[2] - rho * summary[3]
+    return rng.standard_gamma(1 + 0.5 * paths.size) / rate, rho

@@ -28,7 +28,7 @@ from smallarea.samplers.variances import (
 
 # bias ~ Gamma(_BIAS_SHAPE, _BIAS_SHAPE), and gamma_k ~ N(gamma_mean, 1 / _GAMMA_PRECISION).
 _BIAS_SHAPE = 10.0
-_GAMMA_PRECISION = 4.0
+_GAMMA_PRECISION = 25.0
 
 
 class _Own(NamedTuple):

@@ -10,9 +10,10 @@ from smallarea.arrays import Floats
 from smallarea.samplers.clusters import Choices, Clusters
 from smallarea.samplers.compilation import compiled
 from smallarea.samplers.effects import draw_effect_variance, draw_means
-from smallarea.samplers.errors import draw_squared_errors, draw_variances
+from smallarea.samplers.errors import draw_errors, draw_variances
 from smallarea.samplers.mixture import draw_concentration
 from smallarea.samplers.mixture_chain import Kept, Schedule, keep, start
+from smallarea.samplers.outliers import relocate_outliers
 from smallarea.samplers.student import draw_nu_given_errors
 
 
@@ -39,7 +40,7 @@ def _run(
     kept_nu: Floats,
 ) -> None:
     size = len(y)
-    residual, squared_error, s2 = np.zeros(size), np.zeros(size), np.zeros(size)
+    residual, errors, s2 = np.zeros(size), np.zeros(size), np.zeros(size)
     shape, scale, squared_score = np.zeros(size), np.zeros(size), np.zeros(size)
     slots = len(clusters.mu)
     choices = Choices(np.zeros((size, slots)), np.zeros((size, slots)), np.zeros(size))
@@ -51,18 +52,20 @@ def _run(
         if slots > 1:
             alpha = draw_concentration(rng, clusters.count, alpha)
         for _ in range(schedule.sweeps):
+            draw_errors(rng, residual, tau2, s2, shape, scale, errors)
+            if slots > 1:
+                relocate_outliers(rng, clusters, errors, v, nu, alpha)
+            for i in range(size):
+                squared_score[i] = errors[i] ** 2 / v[i]
+            nu = draw_nu_given_errors(rng, nu, squared_score)
+            for i in range(size):
+                shape[i], scale[i] = 0.5 * nu, 0.5 * nu * v[i]
+            draw_variances(rng, errors, shape, scale, s2)
             for i in range(size):
                 for k in range(slots):
                     choices.s2[i, k] = s2[i]
             draw_means(rng, clusters, beta, y, x, choices, tau2, alpha, residual, s2)
             tau2 = draw_effect_variance(rng, tau2, residual, s2)
-            draw_squared_errors(rng, residual, tau2, s2, shape, scale, squared_error)
-            for i in range(size):
-                squared_score[i] = squared_error[i] / v[i]
-            nu = draw_nu_given_errors(rng, nu, squared_score)
-            for i in range(size):
-                shape[i], scale[i] = 0.5 * nu, 0.5 * nu * v[i]
-            draw_variances(rng, squared_error, shape, scale, s2)
         if draw >= 0:
             keep(rng, kept, draw, clusters, beta, tau2, alpha, s2)
             kept_nu[draw] = nu

@@ -15,7 +15,7 @@ from smallarea.seeds import derive_seed
 # Takes a number of draws and the sweeps to each, and carries on from where it last stopped.
 Chain = Callable[[Generator, int, int], Mapping[str, Floats]]
 
-_MOST_SWEEPS_PER_DRAW = 16
+_MOST_SWEEPS_PER_DRAW = 8
 
 
 def run_until_mixed(

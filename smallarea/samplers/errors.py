@@ -12,14 +12,14 @@ _SUSPECT = 5.0
 
 
 @compiled
-def draw_squared_errors(
+def draw_errors(
     rng: Generator,
     residual: Floats,
     tau2: float,
     s2: Floats,
     shape: Floats,
     scale: Floats,
-    squared_error: Floats,
+    errors: Floats,
 ) -> None:
     """Split each residual into a domain effect and an error. `s2` must be drawn next."""
     for i in range(len(residual)):
@@ -27,7 +27,7 @@ def draw_squared_errors(
         error = share * residual[i] + math.sqrt(share * tau2) * rng.standard_normal()
         if residual[i] ** 2 * shape[i] > _SUSPECT * (tau2 * shape[i] + scale[i]):
             error = _swap_explanation(rng, error, residual[i], tau2, shape[i], scale[i])
-        squared_error[i] = error**2
+        errors[i] = error
 
 
 @compiled
@@ -47,8 +47,8 @@ def _swap_explanation(
 
 @compiled
 def draw_variances(
-    rng: Generator, squared_error: Floats, shape: Floats, scale: Floats, s2: Floats
+    rng: Generator, errors: Floats, shape: Floats, scale: Floats, s2: Floats
 ) -> None:
     """Draw each s2 given its error."""
     for i in range(len(s2)):
-        s2[i] = (scale[i] + 0.5 * squared_error[i]) / rng.standard_gamma(shape[i] + 0.5)
+        s2[i] = (scale[i] + 0.5 * errors[i] ** 2) / rng.standard_gamma(shape[i] + 0.5)

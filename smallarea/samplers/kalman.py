@@ -13,7 +13,6 @@ from smallarea.samplers.compilation import compiled
 
 # The means of u and e, the variance of u, their covariance, and the variance of e.
 Moments = tuple[float, float, float, float, float]
-NO_PAST = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @compiled
@@ -74,7 +73,7 @@ def precisions(
 ) -> Floats:
     """Return each domain's inverse covariance, (months, months, domains), zero at its gaps.
 
-    It follows de Jong's smoothing recursion, which costs months^2 and not months^3.
+    A smoothing recursion gives it in months^2 steps, where inversion would take months^3.
     """
     months, n = sigma.shape
     gain_u, gain_e, weight = np.empty((months, n)), np.empty((months, n)), np.empty((months, n))

@@ -12,6 +12,7 @@ from smallarea.samplers.kalman import precisions
 from smallarea.samplers.series_clusters import move_labels
 from smallarea.samplers.series_paths import draw_paths
 from smallarea.samplers.series_scales import move_scales
+from smallarea.samplers.series_splits import split_or_merge
 from smallarea.samplers.series_spreads import move_effect_priors, move_error_law
 from smallarea.samplers.series_state import Panel, State, dynamics, residuals
 
@@ -54,6 +55,8 @@ def _run(rng: Generator, panel: Panel, state: State, thin: int, kept: _Kept) -> 
         draw_paths(rng, panel, state, precisions(state.sigma, panel.observed, carry, noise, lag))
         if panel.clustered:
             move_labels(rng, panel, state, lag)
+            if sweep % 2:
+                split_or_merge(rng, panel, state, lag)
         residual = residuals(panel, state.beta, state.mu, state.label)
         density = move_effect_priors(rng, panel, state, residual, lag).sum()
         carry, noise = dynamics(state.variance, state.rho, state.label, months)

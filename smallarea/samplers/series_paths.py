@@ -12,7 +12,7 @@ from smallarea.samplers.series_state import Panel, State, cluster_sizes
 
 
 @compiled
-def add_path_prior(precision: Floats, start: int, months: int, lam: float, rho: float) -> None:
+def _add_path_prior(precision: Floats, start: int, months: int, lam: float, rho: float) -> None:
     """Add a CAR precision to the lower triangle of the block at `start`."""
     for t in range(months):
         precision[start + t, start + t] += lam * neighbours(t, months)
@@ -21,7 +21,7 @@ def add_path_prior(precision: Floats, start: int, months: int, lam: float, rho: 
 
 
 @compiled
-def factorise(precision: Floats, pull: Floats, first: Ints) -> None:
+def _factorise(precision: Floats, pull: Floats, first: Ints) -> None:
     """Replace the lower triangle by its Cholesky factor L, and `pull` by L^-1 pull.
 
     Row j is zero before column `first[j]`, and so is the factor's.
@@ -38,8 +38,8 @@ def factorise(precision: Floats, pull: Floats, first: Ints) -> None:
 
 
 @compiled
-def draw_from_factor(rng: Generator, factor: Floats, pull: Floats, first: Ints) -> None:
-    """Replace the `pull` that `factorise` left by a draw from that normal."""
+def _draw_from_factor(rng: Generator, factor: Floats, pull: Floats, first: Ints) -> None:
+    """Replace the `pull` that `_factorise` left by a draw from that normal."""
     for j in range(len(pull)):
         pull[j] += rng.standard_normal()
     for j in range(len(pull) - 1, -1, -1):
@@ -68,7 +68,7 @@ def draw_paths(rng: Generator, panel: Panel, state: State, weights: Floats) -> N
         prior = b - occupied if b >= occupied else covariates
         if b >= occupied or panel.clustered:
             lam, rho = state.path_lambda[prior], state.path_rho[prior]
-            add_path_prior(precision, b * months, months, lam, rho)
+            _add_path_prior(precision, b * months, months, lam, rho)
         if b < occupied:
             for j in range(b * months, (b + 1) * months):
                 first[j] = b * months
@@ -98,8 +98,8 @@ def draw_paths(rng: Generator, panel: Panel, state: State, weights: Floats) -> N
                     for i in range(n):
                         total += design[b, t, i] * weights[t, s, i] * design[c, s, i]
                     precision[b * months + t, c * months + s] += total
-    factorise(precision, pull, first)
-    draw_from_factor(rng, precision, pull, first)
+    _factorise(precision, pull, first)
+    _draw_from_factor(rng, precision, pull, first)
 
     paths = pull.reshape(occupied + covariates, months)
     for t in range(months):

@@ -13,6 +13,9 @@ from smallarea.samplers.series_scales import rescaled, scale_priors, typical_sca
 from smallarea.samplers.series_state import Panel, State, cluster_sizes, dynamics
 from smallarea.samplers.steps import long_tailed, reflect, vector_exp
 
+# Beyond this, rounding in the scales' density makes false modes. The Stan programs agree.
+_LARGEST_NU = 1e6
+
 
 @compiled
 def move_effect_priors(
@@ -58,6 +61,8 @@ def move_effect_priors(
 def _log_prior(spread: float, panel: Panel, sigma: Floats, cells: float) -> float:
     """Return the prior density of the log scales and of their spread, sqrt(2 / nu)."""
     half_nu = 1 / spread**2
+    if 2 * half_nu > _LARGEST_NU:
+        return -math.inf
     constant = half_nu * (math.log(half_nu) - 1) - math.lgamma(half_nu)
     scales = cells * constant + scale_priors(panel, sigma, 2 * half_nu).sum()
     return scales + math.log(spread) - 0.5 * spread**2

@@ -13,7 +13,7 @@ from numpy.random import Generator
 from smallarea.arrays import Floats, Ints
 from smallarea.samplers.clusters import Choices
 from smallarea.samplers.compilation import compiled
-from smallarea.samplers.errors import draw_squared_errors, draw_variances
+from smallarea.samplers.errors import draw_errors, draw_variances
 from smallarea.samplers.slice import slice_draw
 
 # Past this, a variance is known for any purpose. The Stan programs have the same cap.
@@ -73,15 +73,15 @@ def draw_modelled_variances(
 ) -> float:
     """Draw `s2`, after moving log a with it integrated out if asked. Returns log a."""
     size = len(residual)
-    shape, scale, squared_error = np.zeros(size), np.zeros(size), np.zeros(size)
+    shape, scale, errors = np.zeros(size), np.zeros(size), np.zeros(size)
     _condition_on_v(observed, label, bias, level, log_a, shape, scale)
-    draw_squared_errors(rng, residual, tau2, s2, shape, scale, squared_error)
+    draw_errors(rng, residual, tau2, s2, shape, scale, errors)
     if move_a:
         for i in range(size):
-            scale[i] = level[i] + 0.5 * bias[label[i]] * squared_error[i]
+            scale[i] = level[i] + 0.5 * bias[label[i]] * errors[i] ** 2
         log_a = slice_draw(rng, _log_density_of_a, (observed, scale), log_a, 2.0)
         _condition_on_v(observed, label, bias, level, log_a, shape, scale)
-    draw_variances(rng, squared_error, shape, scale, s2)
+    draw_variances(rng, errors, shape, scale, s2)
     return log_a
 
 

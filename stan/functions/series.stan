@@ -5,29 +5,29 @@ matrix at_cells(vector values, array[] int observed, real elsewhere, int N, int 
   return to_matrix(cells, N, T);
 }
 
-/** y less the covariates' part, where covariate p has the coefficient beta[p, t] in month t. */
-matrix less_covariates(matrix y, array[] matrix x, matrix beta) {
-  matrix[rows(y), cols(y)] rest = y;
+/** x'beta, where covariate p has the coefficient beta[p, t] in month t. There may be none. */
+matrix regression(array[] matrix x, matrix beta, int N, int T) {
+  matrix[N, T] total = rep_matrix(0, N, T);
   for (p in 1 : rows(beta)) {
-    rest -= diag_post_multiply(x[p], beta[p]);
+    total += diag_post_multiply(x[p], beta[p]);
   }
-  return rest;
+  return total;
 }
 
 /**
- * The Kalman filter, for all domains at once, of rest_t = mu_t + u_t + sigma_t e_t.
+ * The Kalman filter, for all domains at once, of y_t = xb_t + mu_t + u_t + sigma_t e_t.
  *
  * The effects u have the precision lambda (D - rho Omega). The errors e have unit variance and the
  * lag-one correlations `lag`. `seen` is 1 where there is an estimate and 0 at a gap.
  *
  * Column 6 is the domain's log density up to a constant, u integrated out. Columns 1 to 5 are its
- * forecast of the last month from the earlier ones: the means of mu + u and of e, the variance of
- * u, their covariance and the variance of e.
+ * forecast of the last month from the earlier ones: the means of xb + mu + u and of e, the variance
+ * of u, their covariance and the variance of e.
  */
-matrix series_filter(matrix rest, matrix sigma, matrix seen, row_vector mu, real lambda, real rho,
-                     vector lag) {
-  int N = rows(rest);
-  int T = cols(rest);
+matrix series_filter(matrix y, matrix xb, matrix sigma, matrix seen, row_vector mu, real lambda,
+                     real rho, vector lag) {
+  int N = rows(y);
+  int T = cols(y);
   vector[T] pivot = car_pivots(rho, T);
   vector[N] u = rep_vector(0, N);
   vector[N] e = rep_vector(0, N);
@@ -41,7 +41,7 @@ matrix series_filter(matrix rest, matrix sigma, matrix seen, row_vector mu, real
     vector[N] with_e = ue + s .* ee;
     vector[N] total = with_u + s .* with_e;
     vector[N] weight = col(seen, t) ./ total;
-    vector[N] surprise = col(rest, t) - mu[t] - u - s .* e;
+    vector[N] surprise = col(y, t) - col(xb, t) - mu[t] - u - s .* e;
     vector[N] pull = weight .* surprise;
     misfit += col(seen, t) .* log(total) + pull .* surprise;
     if (t < T) {
@@ -53,17 +53,17 @@ matrix series_filter(matrix rest, matrix sigma, matrix seen, row_vector mu, real
       ee = 1 + square(lag[t + 1]) * (ee - weight .* square(with_e) - 1);
     }
   }
-  return append_col(append_col(append_col(mu[T] + u, e), append_col(uu, ue)),
+  return append_col(append_col(append_col(col(xb, T) + mu[T] + u, e), append_col(uu, ue)),
                     append_col(ee, -0.5 * misfit));
 }
 
 /** Entry (i, k) is the log of cluster k's weight times domain i's density there. */
-matrix series_joint(matrix rest, matrix sigma, matrix seen, vector log_weights, matrix mu,
+matrix series_joint(matrix y, matrix xb, matrix sigma, matrix seen, vector log_weights, matrix mu,
                     vector lambda, vector rho, vector lag) {
-  matrix[rows(rest), rows(mu)] joint;
+  matrix[rows(y), rows(mu)] joint;
   for (k in 1 : rows(mu)) {
     joint[ : , k] = log_weights[k]
-                    + col(series_filter(rest, sigma, seen, mu[k], lambda[k], rho[k], lag), 6);
+                    + col(series_filter(y, xb, sigma, seen, mu[k], lambda[k], rho[k], lag), 6);
   }
   return joint;
 }

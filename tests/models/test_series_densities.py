@@ -69,14 +69,14 @@ def dense_log_density(model, series, q):
         total = t2_logpdf(mu, np.eye(t))
     beta, rho_beta = point.free(p, t), point.unit(p)
     rho_e = point.unit() - 1 if model.correlated else 0
-    nu, score = point.positive(), point.free(seen.sum())
+    nu, score = 1 / (1e-6 + point.positive()), point.free(seen.sum())
     assert not len(point.rest)
 
     delta = np.ones((t, n))
     delta[seen] = np.exp(score * np.sqrt(2 / nu))
     total += stats.invgamma.logpdf(delta[seen], nu / 2, scale=nu / 2).sum()
     total += np.log(delta[seen] * np.sqrt(2 / nu)).sum()
-    total += stats.invgamma.logpdf(nu, 1) - lam.sum() + point.log_jacobian
+    total += stats.invgamma.logpdf(nu, 1) + 2 * np.log(nu) - lam.sum() + point.log_jacobian
     total += sum(t2_logpdf(beta[j], car_covariance(rho_beta[j], t)) for j in range(p))
     rest = series.estimate - np.einsum("pt,ptn->tn", beta, series.covariates)
     sigma = np.sqrt(series.variance * delta)

@@ -92,7 +92,7 @@ def _cfhg_prior(rng: np.random.Generator) -> _Truth:
         data, truth = replace(data, state=state), replace(truth, theta=truth.theta + effect[state])
         truth.parameters["state_variance"] = state_variance
     gamma_mean, bias = rng.standard_t([3, 2]), rng.gamma(10, 0.1, 6)
-    intercept, slope = rng.normal(gamma_mean, 0.5, (6, 2))[label].T
+    intercept, slope = rng.normal(gamma_mean, 0.2, (6, 2))[label].T
     truth.parameters["gamma_mean"], truth.by_cluster["bias"] = gamma_mean[0], bias
     log_scale = intercept + slope * data.variance_covariates[:, 0]
     return _with_observed_variances(rng, replace(truth, data=data), log_scale, bias[label])

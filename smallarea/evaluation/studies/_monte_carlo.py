@@ -1,6 +1,7 @@
 """Simulation results with their Monte Carlo errors, beside a paper's."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,14 +9,31 @@ from threadpoolctl import threadpool_limits
 
 from smallarea.evaluation.study import Study
 from smallarea.models import get_model
-from smallarea.models.area_data import AreaData
+from smallarea.models.area_data import AreaData, Scale
 from smallarea.models.base import Posterior
+from smallarea.models.ces import fhs
+from smallarea.models.ces._modelled_variances import stan_data
+from smallarea.options import Sampling
+from smallarea.samplers import fhs_chain
+from smallarea.samplers.chains import run_chains
+from smallarea.samplers.mixture_chain import Schedule
 
 
 def fit_ungated(model: str, data: AreaData, study: Study, seed: int) -> Posterior:
     """Fit with no gate, so that no retry or fallback changes which model is scored."""
     with threadpool_limits(limits=1):
+        if model == "fhs" and study.sampling.algorithm == "auto":
+            return blocked_fhs(data, study.sampling, seed)
         return get_model("ces", model).fit(data, study.sampling, seed)
+
+
+def blocked_fhs(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
+    """Draw the posterior of `fhs` with the mixtures' sampler, in a tenth of the time of NUTS."""
+    scale = Scale.of(data)
+    data = scale.apply(data)
+    schedule = Schedule(sampling.warmup, sampling.draws, sweeps=2)
+    chain = partial(fhs_chain.chain, schedule=schedule, data=stan_data(data, clusters=1))
+    return scale.restore(fhs.summarise(data, run_chains(chain, sampling, seed), seed))
 
 
 def averaged(

@@ -9,6 +9,7 @@ from smallarea.ces.estimates import estimate_month
 from smallarea.ces.inputs import CesInputs, Window
 from smallarea.ces.jobs import plan_fits
 from smallarea.errors import InputError
+from smallarea.evaluation.clock import cpu_seconds
 from smallarea.evaluation.scoring import coverage, errors_in_jobs, total_coverage, with_truth
 from smallarea.evaluation.study import Study, Tables
 from smallarea.fitting import FitJob, FitResult, run_fit
@@ -20,29 +21,34 @@ from smallarea.settings import CesSettings, Settings
 
 
 def run(study: Study) -> Tables:
-    """Return each model's errors, coverage and cost, and its errors by industry."""
+    """Return each model's errors, coverage and cost: overall, by industry and by month."""
     if study.data is None or study.truth is None:
         raise InputError("This study needs --data (census and ces_direct) and --truth (levels).")
     frames, truth = read_frames([study.data]), read_frames([study.truth])["census"]
     months = sorted(set(truth["month"]))
-    overall, by_industry = {}, {}
+    overall, by_industry, by_month = {}, {}, {}
     for model in study.models or [name for name in model_names("ces") if name != "direct"]:
         settings = Settings(seed=study.seed, sampling=study.sampling, ces=CesSettings(model=model))
         estimates, fits = zip(*_replay(study, frames, months, settings), strict=True)
-        published = pd.concat(estimates)
+        published, fitted = pd.concat(estimates), pd.concat(fits)
         rows = with_truth(published, truth)
         for name, ratio in (("direct", "direct_ratio"), (model, "model_ratio")):
             overall[name] = errors_in_jobs(rows, ratio)
-            by_industry[name] = {
-                industry: errors_in_jobs(part, ratio)["change_error"]
-                for industry, part in rows.groupby("industry")
-            }
-        overall[model] |= coverage(rows) | _health(pd.concat(fits))
+            by_industry[name] = pd.DataFrame(
+                {key: errors_in_jobs(part, ratio) for key, part in rows.groupby("industry")}
+            ).T
+        overall[model] |= coverage(rows) | _health(fitted)
         overall[model]["total_coverage"] = total_coverage(published, rows)
-    return {
-        "overall": pd.DataFrame(overall).T.rename_axis("model").reset_index(),
-        "change_error_by_industry": pd.DataFrame(by_industry).rename_axis("industry").reset_index(),
-    }
+        by_month[model] = pd.DataFrame(
+            {"month": month, **_monthly_scores(part), **_health(fitted[fitted["month"] == month])}
+            for month, part in rows.groupby("month")
+        )
+    tables = {"overall": pd.DataFrame(overall).T.rename_axis("model").reset_index()}
+    for error in ("level_error", "change_error"):
+        table = pd.DataFrame({name: errors[error] for name, errors in by_industry.items()})
+        tables[f"{error}_by_industry"] = table.rename_axis("industry").reset_index()
+    monthly = pd.concat(by_month, names=["model", None]).reset_index("model")
+    return tables | {"by_month": monthly.reset_index(drop=True)}
 
 
 def _replay(
@@ -58,21 +64,41 @@ def _replay(
     finished = iter(study.map(_fit, [job for plan in plans for job in plan]))
     previous = None
     for each, plan in zip(inputs, plans, strict=True):
-        results = [next(finished) for _ in plan]
+        results, costs = zip(*(next(finished) for _ in plan), strict=True)
         previous = estimate_month(replace(each, previous=previous), results, settings)
-        yield previous.assign(month=each.window.month), fit_rows(results)
+        fits = fit_rows(results).assign(month=each.window.month, cpu_seconds=list(costs))
+        yield previous.assign(month=each.window.month), fits
 
 
-def _fit(job: FitJob) -> FitResult:
-    """Fit, and drop the draws that only the gate needs: a whole cycle is held at once."""
+def _fit(job: FitJob) -> tuple[FitResult, float]:
+    """Return a fit and its CPU seconds, less the draws that only the gate needs.
+
+    A whole cycle is held at once.
+    """
+    started = cpu_seconds()
     result = run_fit(job)
-    return replace(result, posterior=replace(result.posterior, variance_draws=None))
+    lighter = replace(result, posterior=replace(result.posterior, variance_draws=None))
+    return lighter, cpu_seconds() - started
+
+
+def _monthly_scores(rows: pd.DataFrame) -> dict[str, float]:
+    """Score one month's ratios alone, in jobs on the true level of the month before."""
+    errors = {
+        f"{name}_error": float(
+            ((rows[f"{name}_ratio"] - rows["true_ratio"]).abs() * rows["true_previous"]).mean()
+        )
+        for name in ("direct", "model")
+    }
+    return errors | {"ratio_coverage": coverage(rows)["ratio_coverage"]}
 
 
 def _health(fits: pd.DataFrame) -> dict[str, float]:
+    """A fit has passed if its own model met the gate, at the first attempt or the longer one."""
     return {
         "fits": len(fits),
         "retried": float((fits["attempts"].map(len) > 1).sum()),
         "fallbacks": float(fits["fallback"].sum()),
+        "passed": 1 - float(fits["fallback"].mean()),
         "seconds_per_fit": float(fits["seconds"].mean()),
+        "cpu_seconds_per_fit": float(fits["cpu_seconds"].mean()),
     }

@@ -42,7 +42,9 @@ def problem(data: AreaData) -> engines.Problem:
 def sample(data: AreaData, sampling: Sampling, seed: int) -> engines.Draws:
     """Draw from the posterior on standardised data. Numba is imported only if it is needed."""
     if sampling.algorithm != "auto":
-        return engines.sample(problem(data), sampling, seed)
+        draws = engines.sample(problem(data), sampling, seed)
+        bias = np.take_along_axis(draws["bias"], _mixtures.labels(draws), axis=-1)
+        return replace(draws, variables=draws.variables | {"s2": draws["mean_v"] / bias})
     from smallarea.samplers import cfhg_chain
     from smallarea.samplers.chains import run_chains
     from smallarea.samplers.mixture_chain import Schedule

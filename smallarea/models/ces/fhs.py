@@ -40,7 +40,11 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
 
 
 def fit_standardised(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
-    draws = engines.sample(problem(data), sampling, seed)
+    return summarise(data, engines.sample(problem(data), sampling, seed), seed)
+
+
+def summarise(data: AreaData, draws: engines.Draws, seed: int) -> Posterior:
+    """Return the standardised posterior."""
     # A domain with no sample gets the prior mean of its variance: IG(2, b) has mean b.
     log_slopes = linear_predictor(draws, "gamma", data.variance_covariates)
     s2 = np.exp(draws["log_b"][..., None] + log_slopes)
