@@ -28,7 +28,7 @@ def enter_demo_home() -> Path:
 
 
 def demo() -> None:
-    """Simulate a small survey, run it, and compare the results with the truth."""
+    """Simulate a small CES and JOLTS, run them, and compare the results with the truth."""
     from smallarea.app import demo_surveys
     from smallarea.home import private_folder
     from smallarea.settings import load_settings
@@ -40,5 +40,6 @@ def demo() -> None:
     print("Starting Postgres and Prefect. Every figure below is simulated.", flush=True)
     with open_database(load_settings()) as database, prefect_session():
         demo_surveys.show_ces(database, inputs)
+        demo_surveys.show_jolts(database, inputs)
     command = "smallarea" if shutil.which("smallarea") else sys.argv[0]
     print(_NEXT.format(command=command, inputs=inputs))

@@ -6,9 +6,12 @@ import pandas as pd
 from sqlalchemy import Engine
 
 from smallarea.app.terminal import show_table
+from smallarea.evaluation import jolts_scoring
 from smallarea.evaluation.scoring import coverage, errors_in_jobs, with_truth
 from smallarea.evaluation.simulated_ces import simulate_ces
+from smallarea.evaluation.simulated_jolts import simulate_jolts
 from smallarea.inputs.reading import read_input
+from smallarea.jolts.codes import ALL_INDUSTRIES, NATION, OPENINGS
 from smallarea.names import ExportName
 from smallarea.store.exports import export_table
 from smallarea.store.loads import store_files
@@ -31,6 +34,23 @@ def show_ces(database: Engine, folder: Path) -> None:
     review = _export(database, "review", "ces").nlargest(3, "jobs_at_stake")
     shown = ["month", "state", "industry", "direct", "model_estimate", "jobs_at_stake"]
     show_table(review[shown], "The top of the analyst's review list")
+
+
+def show_jolts(database: Engine, folder: Path) -> None:
+    """Run a JOLTS month, and show the nation's figures and the states' errors."""
+    simulated = simulate_jolts()
+    _load(database, folder, jolts_direct=simulated.direct)
+    _backfill("jolts", sorted(set(simulated.truth["month"])))
+    estimates = _export(database, "estimates", "jolts")
+    scores = jolts_scoring.scores(jolts_scoring.with_truth(estimates, simulated.truth))
+    openings = scores.set_index("element").loc[OPENINGS]
+    print(
+        f"\nThe RMSE of a state's job openings is {openings['direct_rmse']:,.0f} for the direct "
+        f"estimates and {openings['rmse']:,.0f} as published."
+    )
+    nation = estimates[(estimates["state"] == NATION) & (estimates["industry"] == ALL_INDUSTRIES)]
+    shown = nation[["element", "estimate", "lower", "upper", "rate"]]
+    show_table(shown, "The nation, all industries, with 90% intervals")
 
 
 def _load(database: Engine, folder: Path, **tables: pd.DataFrame) -> None:

@@ -156,4 +156,11 @@ def _show_clusters(details: dict[str, object]) -> None:
     import pandas as pd
 
     if isinstance(clusters := details.get("clusters"), list):
-        show_table(pd.DataFrame(clusters), "Clusters")
+        rows = [{name: _with_interval(each) for name, each in row.items()} for row in clusters]
+        show_table(pd.DataFrame(rows), "Clusters, with 90% intervals")
+
+
+def _with_interval(value: object) -> object:
+    if isinstance(value, dict):
+        return "{mean:.4g} ({lower:.4g} to {upper:.4g})".format_map(value)
+    return value

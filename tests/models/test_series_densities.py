@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import expit, log_softmax, logsumexp
+from scipy.special import log_softmax, logsumexp
 
 from smallarea.engines.stanli_engine import build
 from smallarea.evaluation.prior_trials.time_series import car_covariance
 from smallarea.models.ces import mcfhtc, mfht, mfhtc
 from smallarea.models.ces._series_data import Series
-from support.stan import assert_density_matches
+from support.stan import Point, assert_density_matches
 
 N, K = 3, 2
 MODELS = [mfht.SERIES, mfhtc.SERIES, mcfhtc.SERIES]
@@ -29,27 +29,6 @@ def error_correlation(rho_e, months):
     covariance = car_covariance(rho_e, months)
     sd = np.sqrt(np.diag(covariance))
     return covariance / np.outer(sd, sd)
-
-
-class Point:
-    """Reads an unconstrained vector in the order of declaration, and adds up the Jacobian."""
-
-    def __init__(self, q):
-        self.rest, self.log_jacobian = q, 0.0
-
-    def free(self, *shape):
-        values, self.rest = np.split(self.rest, [int(np.prod(shape))])
-        return values.reshape(shape, order="F")
-
-    def positive(self, *shape):
-        values = self.free(*shape)
-        self.log_jacobian += values.sum()
-        return np.exp(values)
-
-    def unit(self, *shape):
-        values = expit(self.free(*shape))
-        self.log_jacobian += np.log(values * (1 - values)).sum()
-        return values
 
 
 def t2_logpdf(values, shape):

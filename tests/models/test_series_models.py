@@ -7,7 +7,6 @@ from scipy.special import ndtr
 from smallarea.engines import Draws
 from smallarea.evaluation.prior_trials.time_series import car_covariance
 from smallarea.fitting import FitJob, run_fit
-from smallarea.gate import rhat_and_ess
 from smallarea.models import get_model
 from smallarea.models.area_data import AreaData
 from smallarea.models.ces import mcfhtc, mfht, mfhtc
@@ -16,6 +15,7 @@ from smallarea.models.ces._series_posterior import summarise, value_draws
 from smallarea.options import Sampling
 from smallarea.samplers.doubling import run_until_mixed
 from support.calibration import assert_calibrated
+from support.stan import assert_same_means
 
 NAMES = ["mfht", "mfhtc", "mcfhtc"]
 SHORT = Sampling(chains=2, warmup=100, draws=200)
@@ -60,15 +60,13 @@ def test_compiled_sampler_agrees_with_stan(module):
         without_sample(data, 0), history=(data.history[0], without_sample(data.history[1], 1))
     )
     series, _ = standardise(replace(data, clusters=2))
-    means, errors = [], []
+    both = []
     for algorithm, draws in ("auto", 2000), ("nuts", 400):
         sampling = Sampling(algorithm=algorithm, chains=2, warmup=200, draws=draws)
         found, _ = module.SERIES.sample(series, sampling, 1)
         values = value_draws(series, found, 1)
-        values = np.dstack([values, np.abs(values), np.log(found["nu"])])
-        means.append(values.mean(axis=(0, 1)))
-        errors.append(values.var(axis=(0, 1)) / rhat_and_ess(values)[1])
-    assert np.abs((means[0] - means[1]) / np.sqrt(sum(errors))).max() < 4
+        both.append(np.dstack([values, np.abs(values), np.log(found["nu"])]))
+    assert_same_means(*both)
 
 
 def test_forecasts_condition_as_dense_algebra_does():

@@ -18,6 +18,7 @@ from smallarea.months import benchmark_before
 from smallarea.request import Request
 from smallarea.settings import CesSettings, Settings
 from smallarea.surveys.ces import validate
+from support.frames import edited
 
 SURVEY = simulate_ces(states=20, industries=3)
 
@@ -32,13 +33,6 @@ def estimate(*arguments, **keywords):
     inputs, request = month_of(*arguments, **keywords)
     results = [run_fit(job) for job in plan_fits(inputs, request)]
     return estimate_month(inputs, results, request.settings)
-
-
-def edited(rows, where, **values):
-    rows = rows.copy()
-    for name, value in values.items():
-        rows.loc[rows.eval(where), name] = value
-    return rows
 
 
 def row(estimates, state, industry="20000000"):

@@ -1,8 +1,31 @@
 """Checking a Stan program against a log density written independently in SciPy."""
 
 import numpy as np
+from scipy.special import expit
 
 from smallarea.engines.stanli_engine import build
+from smallarea.gate import rhat_and_ess
+
+
+class Point:
+    """Reads an unconstrained vector in the order of declaration, and adds up the Jacobian."""
+
+    def __init__(self, q):
+        self.rest, self.log_jacobian = q, 0.0
+
+    def free(self, *shape):
+        values, self.rest = np.split(self.rest, [int(np.prod(shape))])
+        return values.reshape(shape, order="F")
+
+    def positive(self, *shape):
+        values = self.free(*shape)
+        self.log_jacobian += values.sum()
+        return np.exp(values)
+
+    def unit(self, *shape):
+        values = expit(self.free(*shape))
+        self.log_jacobian += np.log(values * (1 - values)).sum()
+        return values
 
 
 def assert_density_matches(problem, log_density, *, points=4, spread=0.5, seed=0):
@@ -24,3 +47,10 @@ def assert_density_matches(problem, log_density, *, points=4, spread=0.5, seed=0
 def _gradient(f, q, h=1e-4):
     steps = h * np.eye(len(q))
     return [(8 * (f(q + e) - f(q - e)) - f(q + 2 * e) + f(q - 2 * e)) / (12 * h) for e in steps]
+
+
+def assert_same_means(one, other):
+    """Compare two samplers' draws of shape (chains, draws, quantities), by Monte Carlo error."""
+    variance = sum(each.var(axis=(0, 1)) / rhat_and_ess(each)[1] for each in (one, other))
+    scores = (one.mean(axis=(0, 1)) - other.mean(axis=(0, 1))) / np.sqrt(variance)
+    assert np.abs(scores).max() < 4, scores.round(1)

@@ -1,0 +1,78 @@
+"""`cs` against the paper's parameterisation on one engine, and the cost of twelve months of `mv`.
+
+The data are the paper's simulation with rates a tenth as large, which gives counts of the size
+that JOLTS has by state and industry. Smaller counts favour the baseline.
+"""
+
+import argparse
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from effective_draws import as_written, compare, measure
+
+from smallarea import engines
+from smallarea.arrays import Floats
+from smallarea.evaluation.clock import cpu_seconds
+from smallarea.evaluation.count_population import survey_of_population
+from smallarea.fitting import FitJob, run_fit
+from smallarea.models.jolts import cs
+from smallarea.models.jolts._data import CountData
+from smallarea.options import Sampling
+
+
+def against_the_paper(data: CountData, baseline: Sampling, seed: int) -> pd.DataFrame:
+    ours = cs.problem(data)
+    states = data.states
+    # The baseline starts at the direct estimates, so that its warm-up is not spent finding them.
+    start = {
+        "intercept": 0.0,
+        "slope": 1.0,
+        "tau": 0.3,
+        "log_gamma": 0.0,
+        "log_a": np.zeros(3),
+        "lambda": np.log(np.fmax(data.estimate[:states], data.synthetic / 10))
+        - ours.data["log_offset"],
+        "phi": ours.data["n"] ** -0.5,
+        "eps_score": 0.5 * ours.data["n"] ** -0.5,
+    }
+
+    def paper(sampling: Sampling) -> Floats:
+        problem = engines.Problem(as_written("cs"), ours.data, (start,) * sampling.chains)
+        return engines.sample(problem, sampling, seed)["theta"]
+
+    def rewritten(sampling: Sampling) -> Floats:
+        return np.asarray(cs.fit(data, sampling, seed).draws)[..., :states]
+
+    speeds = {"as written": measure(paper, baseline), "cs": measure(rewritten, Sampling())}
+    return compare("cs", speeds)
+
+
+def gated_costs(months: list[CountData], seed: int) -> pd.DataFrame:
+    """Time whole fits, gate and any retry included: each month's `cs`, and one `mv` of them all."""
+    jobs = [FitJob("jolts", "cs", month, seed) for month in months]
+    jobs.append(FitJob("jolts", "mv", replace(months[-1], history=tuple(months[:-1])), seed))
+    rows = []
+    for job in jobs:
+        started = cpu_seconds()
+        result = run_fit(job)
+        seconds, first_try = cpu_seconds() - started, len(result.attempts) == 1
+        rows.append({"model": job.model, "cpu_seconds": seconds, "passed_first_try": first_try})
+    table = pd.DataFrame(rows).groupby("model").mean()
+    return table.assign(cs_fits=table["cpu_seconds"] / table["cpu_seconds"]["cs"]).reset_index()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--baseline-iterations", type=int, default=1000, help="of each phase")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    rng, length = np.random.default_rng(options.seed), options.baseline_iterations
+    months = [survey_of_population(rng, rarity=10)[0] for _ in range(12)]
+    baseline = Sampling(warmup=length, draws=length)
+    print(against_the_paper(months[0], baseline, options.seed).round(3).to_string(index=False))
+    print(gated_costs(months, options.seed).round(2).to_string(index=False))
+
+
+if __name__ == "__main__":
+    main()

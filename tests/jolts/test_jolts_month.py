@@ -1,0 +1,122 @@
+"""A JOLTS month's statistics and checks, on frames."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from smallarea.evaluation.simulated_ces import STATES
+from smallarea.evaluation.simulated_jolts import simulate_jolts
+from smallarea.fitting import run_fit
+from smallarea.jolts.codes import DOMAIN, counted_in_total
+from smallarea.jolts.estimates import estimate_month
+from smallarea.jolts.inputs import JoltsInputs
+from smallarea.jolts.jobs import plan_fits
+from smallarea.request import Request
+from smallarea.settings import JoltsSettings, Settings
+from smallarea.surveys.jolts import validate
+from support.frames import edited
+
+DIRECT = simulate_jolts(states=12, months=2).direct.assign(closing=None)
+REGIONS = pd.DataFrame({"state": STATES[:12], "region": ["EAST", "WEST"] * 6})
+REQUEST = Request("jolts", "2024-11", "final", Settings(jolts=JoltsSettings(model="gamma_poisson")))
+
+
+def month_of(direct=DIRECT, regions=REGIONS, **more):
+    return JoltsInputs("2024-11", direct, regions, **more)
+
+
+def estimate(**changes):
+    inputs = month_of(**changes)
+    results = [run_fit(job) for job in plan_fits(inputs, REQUEST)]
+    return estimate_month(inputs, results, REQUEST.settings).set_index(DOMAIN)
+
+
+def official(*rows):
+    return pd.DataFrame(rows, columns=[*DOMAIN, "total"]).assign(month="2024-11", closing=None)
+
+
+def assert_adds_up(estimates):
+    levels = estimates["estimate"]
+    by_element, by_state, by_industry = (levels.unstack(name) for name in DOMAIN)
+    np.testing.assert_allclose(by_element["TS"], by_element[["QU", "LD", "OS"]].sum(axis=1))
+    np.testing.assert_allclose(by_state["EAST"], by_state[STATES[:12:2]].sum(axis=1))
+    np.testing.assert_allclose(by_state["00"], by_state["EAST"] + by_state["WEST"])
+    np.testing.assert_allclose(by_industry["000000"], by_industry["230000"] + by_industry["440000"])
+
+
+def test_everything_adds_up_and_rates_have_their_own_denominators():
+    estimates = estimate()
+    assert_adds_up(estimates)
+    openings, hires = estimates.loc["JO"], estimates.loc["HI"]
+    np.testing.assert_allclose(hires["rate"], hires["estimate"] / hires["employment"])
+    jobs = openings["employment"] + openings["estimate"]
+    np.testing.assert_allclose(openings["rate"], openings["estimate"] / jobs)
+    np.testing.assert_allclose(estimates.loc["TS", "employment"], hires["employment"])
+
+
+def test_total_separations_take_their_interval_from_their_parts():
+    rows = estimate().xs(("01", "230000"), level=["state", "industry"])
+    parts, total = rows.loc[["QU", "LD", "OS"]], rows.loc["TS"]
+    assert total["se"] == pytest.approx(np.linalg.norm(parts["se"]), rel=0.05)
+    assert parts["lower"].sum() < total["lower"] < total["upper"] < parts["upper"].sum()
+
+
+def test_an_implied_remainder_is_never_negative():
+    direct = edited(DIRECT.query("element != 'OS'"), "element == 'TS' and state < '07'", estimate=0)
+    estimates = estimate(direct=direct)
+    assert_adds_up(estimates)
+    assert (estimates.loc["OS", "lower"] > 0).all()
+    assert estimates.loc[("OS", "01", "230000"), "thin_data"] == "implied"
+    assert estimates.loc["OS", "direct"].isna().all()
+
+
+def test_a_state_with_no_row_this_month_is_still_estimated():
+    estimates = estimate(direct=DIRECT.query("not (state == '06' and month == '2024-11')"))
+    assert_adds_up(estimates)
+    row = estimates.loc["JO", "06", "230000"]
+    assert (row["thin_data"], row["method"]) == ("no_sample", "model")
+    assert row["fitted_variance"] > 0
+
+
+def test_scaling_meets_overlapping_official_totals_exactly():
+    plain = estimate()["estimate"]
+    keys = [("JO", "00", "230000"), ("JO", "EAST", "230000"), ("TS", "00", "000000")]
+    totals = [round(plain[key] * factor) for key, factor in zip(keys, (1.1, 0.9, 1.2), strict=True)]
+    scaled = estimate(official=official(*((*k, t) for k, t in zip(keys, totals, strict=True))))
+    assert_adds_up(scaled)
+    for name in ("estimate", "lower", "upper"):
+        assert list(scaled.loc[keys, name]) == totals
+    assert not scaled.loc["HI", "scaled"].any()
+    np.testing.assert_allclose(scaled.loc["HI", "estimate"], plain["HI"])
+
+
+def test_no_job_is_counted_twice():
+    assert counted_in_total({"300000", "320000", "440000"}) == {"300000", "440000"}
+    assert counted_in_total({"000000", "440000"}) == set()
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({}, None),
+        ({"direct": DIRECT.query("month < '2024-11'")}, "empty month"),
+        ({"direct": pd.concat([DIRECT, DIRECT.tail(1)])}, "duplicate key"),
+        ({"direct": edited(DIRECT, "state == '01'", variance=-1)}, "variance is negative"),
+        ({"regions": REGIONS.tail(11)}, "not a state or a region"),
+        ({"direct": DIRECT.assign(employment=np.nan)}, "CES has no release for 2024-11"),
+        ({"direct": DIRECT.assign(employment=DIRECT["employment"] / 1000)}, "in thousands"),
+        ({"direct": DIRECT.assign(synthetic=0.04)}, "same units"),
+        ({"official": official(("JO", "00", "990000", 5))}, "no estimate is made"),
+        (
+            {"official": official(("JO", "00", "230000", 5), ("JO", "EAST", "230000", 9))},
+            "contradicts",
+        ),
+    ],
+)
+def test_broken_inputs_are_fatal(change, cause):
+    findings = validate(replace(month_of(), **change), REQUEST)
+    fatal = " ".join(each.cause for each in findings if each.fatal and not each.success)
+    assert "could not check" not in fatal
+    assert cause in fatal if cause else not fatal
