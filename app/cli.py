@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from smallarea.app import data_commands, demo, model_commands, run_commands
+from smallarea.app import data_commands, demo, model_commands, run_commands, simulate_command
 from smallarea.errors import SmallAreaError
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ for command in (
     model_commands.fit,
     model_commands.models,
     model_commands.evaluate,
+    simulate_command.simulate,
 ):
     app.command()(command)
 

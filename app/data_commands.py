@@ -43,6 +43,9 @@ def export(
     out: OutOption,
     first: FromOption = None,
     last: ToOption = None,
+    confidential: Annotated[
+        bool, Option("--confidential", help="Include suppressed figures. Not for release.")
+    ] = False,
 ) -> None:
     """Write each month's current release to a file."""
     from smallarea.output import check_destination, write_table
@@ -54,12 +57,16 @@ def export(
 
     check_destination(out)
     with open_database(load_settings()) as database, database.connect() as connection:
-        rows = export_table(connection, table, survey, get_survey(survey).key, first, last)
+        rows = export_table(
+            connection, table, survey, get_survey(survey).key, first, last, confidential
+        )
         stale = stale_months(connection, survey)
     write_table(rows, out)
     if rows["month"].isin(stale).any():
         warn(stale_warning(survey, stale))
     if str(out) != "-":
+        if table == "estimates" and not confidential and (hidden := rows["suppressed"].count()):
+            print(f"{hidden:,} suppressed estimates are blank.")
         print(f"Wrote {len(rows):,} rows to {out}")
 
 

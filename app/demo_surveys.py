@@ -10,21 +10,31 @@ from smallarea.evaluation import jolts_scoring
 from smallarea.evaluation.scoring import coverage, errors_in_jobs, with_truth
 from smallarea.evaluation.simulated_ces import simulate_ces
 from smallarea.evaluation.simulated_jolts import simulate_jolts
+from smallarea.evaluation.simulated_reports import made_up_populations, office_files
 from smallarea.inputs.reading import read_input
 from smallarea.jolts.codes import ALL_INDUSTRIES, NATION, OPENINGS
+from smallarea.months import add_months
 from smallarea.names import ExportName
 from smallarea.store.exports import export_table
 from smallarea.store.loads import store_files
 from smallarea.surveys import get_survey
 
+FROM_REPORTS = "31000000"
+
 
 def show_ces(database: Engine, folder: Path) -> None:
     """Run three CES months, and show their errors and the top of the review list."""
     simulated = simulate_ces()
-    _load(database, folder, census=simulated.census, ces_direct=simulated.direct)
     months = sorted(set(simulated.truth["month"]))
+    benchmark = add_months(months[0], -1)
+    businesses = made_up_populations(benchmark, len(months), 1, 8, 3, [FROM_REPORTS])
+    office = office_files(businesses, benchmark, {}, seed=1)
+    truth = pd.concat([simulated.truth, office.pop("truth/ces")])
+    office["census"] = pd.concat([simulated.census, office["census"]])
+    _load(database, folder, ces_direct=simulated.direct, **office)
+    print(f"\nIndustry {FROM_REPORTS} starts from {len(office['ces_reports']):,} business reports.")
     _backfill("ces", months)
-    rows = with_truth(_export(database, "estimates", "ces"), simulated.truth)
+    rows = with_truth(_export(database, "estimates", "ces"), truth)
     direct, published = (errors_in_jobs(rows, ratio) for ratio in ("direct_ratio", "ratio"))
     print(
         f"\nThe mean error of a monthly change is {direct['change_error']:,.0f} jobs for the "
@@ -32,7 +42,7 @@ def show_ces(database: Engine, folder: Path) -> None:
         f"The model's 90% intervals hold {coverage(rows)['ratio_coverage']:.0%} of true ratios."
     )
     review = _export(database, "review", "ces").nlargest(3, "jobs_at_stake")
-    shown = ["month", "state", "industry", "direct", "model_estimate", "jobs_at_stake"]
+    shown = ["month", "state", "area", "industry", "direct", "model_estimate", "jobs_at_stake"]
     show_table(review[shown], "The top of the analyst's review list")
 
 
@@ -69,4 +79,4 @@ def _backfill(survey: str, months: list[str]) -> None:
 
 def _export(database: Engine, name: ExportName, survey: str) -> pd.DataFrame:
     with database.connect() as connection:
-        return export_table(connection, name, survey, get_survey(survey).key)
+        return export_table(connection, name, survey, get_survey(survey).key, confidential=True)

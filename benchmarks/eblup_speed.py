@@ -1,7 +1,4 @@
-"""`eblup` against samplics at 1,000 domains, and its own growth with the number of domains.
-
-It needs the `benchmarks` extra.
-"""
+"""`eblup` against samplics at 1,000 domains, and its own growth with the number of domains."""
 
 import warnings
 from collections.abc import Callable

@@ -46,7 +46,7 @@ def recorded_history(api: PrefectApi) -> Iterator[None]:
 
 def _wait_for_task_states(since: datetime) -> None:
     """The server records task states from a queue in memory, which stopping it would lose."""
-    recent = TaskRunFilter(start_time=TaskRunFilterStartTime(after_=since))
+    recent = TaskRunFilter(start_time=TaskRunFilterStartTime.model_validate({"after_": since}))
     deadline, before = time.monotonic() + _PATIENCE_SECONDS, None
     with get_client(sync_client=True) as client:
         while time.monotonic() < deadline:

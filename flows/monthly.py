@@ -37,7 +37,11 @@ def monthly_run(
         recorded_run(database, request, flow_run.id) as run_id,
     ):
         reading = inputs.read_inputs(database, run_id, request)
-        findings = inputs.validate_inputs(database, run_id, request, reading)
+        findings = []
+        if reading.has_reports:
+            findings += inputs.validate_reports(database, run_id, request, reading)
+            reading = inputs.estimate_from_reports(request, reading)
+        findings += inputs.validate_inputs(database, run_id, request, reading)
         jobs = fits.plan_fits(request, reading)
         results = _fit_all(jobs, pool, request)
         release = releases.assemble(request, reading, results)

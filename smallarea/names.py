@@ -10,4 +10,7 @@ EngineName = Literal["auto", "cmdstan", "stanli"]
 Algorithm = Literal["auto", "nuts", "advi", "pathfinder"]
 ScreeningRule = Literal["posterior_predictive", "leave_one_out"]
 DecimalMark = Literal[".", ","]
-ExportName = Literal["estimates", "review", "fits", "direct"]
+ExportName = Literal["estimates", "review", "fits", "direct", "influential"]
+# A CES direct estimate's weights, and whose variance goes with it.
+Pairing = Literal["design", "smoothed", "smoothed_design_variance"]
+PAIRINGS: tuple[Pairing, ...] = get_args(Pairing)

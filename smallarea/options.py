@@ -46,3 +46,12 @@ class Screening(Options):
 
     rule: ScreeningRule = "posterior_predictive"
     q: float = Field(default=0.05, gt=0, lt=1)
+    far_out: float = Field(default=10, gt=0)
+
+
+class Disclosure(Options):
+    """When a cell that was estimated from reports would give a business away."""
+
+    min_respondents: int = Field(default=3, ge=0)
+    dominance_reports: int = Field(default=1, ge=0)
+    dominance_share: float = Field(default=0.8, gt=0)

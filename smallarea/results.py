@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea.fitting import FitResult
-from smallarea.screening import screen
+from smallarea.screening import far_out, screen
 from smallarea.settings import Settings
 
 
@@ -16,6 +16,8 @@ def domain_rows(result: FitResult, settings: Settings) -> pd.DataFrame:
     posterior = result.posterior
     lower, upper = posterior.interval(settings.level)
     p_value, flagged = screen(posterior, settings.screening)
+    wild = far_out(*result.job.data.departures, settings.screening.far_out) & np.isfinite(p_value)
+    reason = pd.Series(np.select([flagged, wild], ["screening", "far_out"], ""))
     return pd.DataFrame(
         {
             "estimate": posterior.mean,
@@ -24,7 +26,8 @@ def domain_rows(result: FitResult, settings: Settings) -> pd.DataFrame:
             "upper": upper,
             "fitted_variance": posterior.fitted_variance,
             "p_value": p_value,
-            "flagged": flagged,
+            "flagged": flagged | wild,
+            "flag_reason": reason.mask(reason == ""),
             "model": result.model,
             "fallback": result.fallback,
             "fallback_reason": result.fallback_reason,

@@ -1,10 +1,13 @@
 """Which domains an analyst should look at."""
 
 import numpy as np
+from scipy.stats import median_abs_deviation
 
 from smallarea.arrays import Bools, Floats
 from smallarea.models.base import Posterior
 from smallarea.options import Screening
+
+_FEWEST_FOR_A_SPREAD = 5
 
 
 def screen(posterior: Posterior, screening: Screening) -> tuple[Floats, Bools]:
@@ -14,6 +17,19 @@ def screen(posterior: Posterior, screening: Screening) -> tuple[Floats, Bools]:
         return p_value, benjamini_hochberg(p_value, screening.q)
     p_value = _nearer_tail(posterior.tail)
     return p_value, cumulative_mean_rule(p_value, screening.q)
+
+
+def far_out(gap: Floats, variance: Floats, limit: float) -> Bools:
+    """Mark gaps from a prediction that lie over `limit` robust standard errors from their median.
+
+    A precise, wild estimate widens its model's effect variance until the rules accept it.
+    """
+    known = np.isfinite(gap)
+    if known.sum() < _FEWEST_FOR_A_SPREAD:
+        return np.zeros(len(gap), dtype=bool)
+    spread = median_abs_deviation(gap[known], scale="normal")
+    own = np.where(variance > 0, variance, np.nanmax(np.r_[0, variance[known]]))
+    return np.asarray(np.abs(gap - np.median(gap[known])) > limit * np.sqrt(spread**2 + own))
 
 
 def cumulative_mean_rule(p_value: Floats, q: float) -> Bools:

@@ -17,7 +17,8 @@ from pydantic_settings import (
 
 from smallarea.errors import InputError
 from smallarea.home import home_folder
-from smallarea.options import Gate, Options, Sampling, Screening
+from smallarea.names import Pairing
+from smallarea.options import Disclosure, Gate, Options, Sampling, Screening
 
 DomainKey = Annotated[str, StringConstraints(pattern=r"^[0-9]{2}/[0-9]{5}/[^/\s]+$")]
 
@@ -27,6 +28,7 @@ class SurveySettings(Options):
 
     model: str
     models: dict[str, str] = Field(default_factory=dict)
+    use_reports: bool = True
 
     def model_for(self, industry: str) -> str:
         return self.models.get(industry, self.model)
@@ -44,6 +46,7 @@ class CesSettings(SurveySettings):
     cluster_covariates: tuple[str, ...] = ()
     clusters: int | None = Field(default=None, ge=1)
     state_effect: bool = False
+    pairing: Pairing = "smoothed_design_variance"
 
 
 class JoltsSettings(SurveySettings):
@@ -64,6 +67,7 @@ class Settings(Options):
     sampling: Sampling = Sampling()
     gate: Gate = Gate()
     screening: Screening = Screening()
+    disclosure: Disclosure = Disclosure()
     ces: CesSettings = CesSettings()
     jolts: JoltsSettings = JoltsSettings()
 

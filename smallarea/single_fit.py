@@ -86,7 +86,7 @@ def fit_table(table: EstimatesTable, model: str, settings: Settings) -> pd.DataF
     result = run_fit(
         FitJob("ces", model, data, derive_seed(settings.seed), sampling, settings.gate)
     )
-    rows = domain_rows(result, settings)
+    rows = domain_rows(result, settings).drop(columns="flag_reason")
     rows.insert(0, "domain", table.domains)
     rows.insert(1, "direct", data.estimate)
     rows["thin_data"] = thin_data(*map(pd.Series, (data.estimate, data.variance, data.respondents)))

@@ -54,4 +54,6 @@ def summarise(
     if request.month in stale:
         warnings.append(stale_warning(request.survey, stale))
     notes = tuple(finding.headline for finding in findings if not finding.success)
+    if suppressed := release.estimates["suppressed"].count():
+        notes += (f"{suppressed:,} estimates are suppressed, to protect the businesses in them",)
     return Summary(request.survey, request.month, release_id, headline, tuple(warnings), notes)

@@ -77,6 +77,7 @@ CREATE TABLE review_items (
     model_estimate  double precision NOT NULL,
     p_value         double precision NOT NULL CHECK (p_value BETWEEN 0 AND 1),
     jobs_at_stake   double precision NOT NULL CHECK (jobs_at_stake >= 0),
+    flag_reason     text NOT NULL,
     method          text NOT NULL,
     model           text NOT NULL,
     fallback_reason text,

@@ -26,9 +26,11 @@ CREATE TABLE ces_estimates (
     cycle_method        text CHECK (cycle_method IN ('model', 'direct')),
     p_value             double precision CHECK (p_value BETWEEN 0 AND 1),
     flagged             boolean NOT NULL,
+    flag_reason         text,
     fallback            boolean NOT NULL,
     fallback_reason     text,
     approximate         boolean NOT NULL,
+    suppressed          text,
     PRIMARY KEY (release_id, state, area, industry),
     CONSTRAINT level_interval_in_order CHECK (
         0 <= lower AND lower <= employment AND employment <= upper AND upper < 'Infinity'),
@@ -50,6 +52,8 @@ CREATE TABLE ces_direct_used (
     variance    double precision,
     respondents integer NOT NULL,
     covariates  jsonb,
+    -- Set where the estimate was made from reports.
+    design_ratio double precision,
     PRIMARY KEY (release_id, state, area, industry)
 );
 

@@ -109,9 +109,11 @@ CREATE TABLE jolts_estimates (
     thin_data       text,
     p_value         double precision CHECK (p_value BETWEEN 0 AND 1),
     flagged         boolean NOT NULL,
+    flag_reason     text,
     fallback        boolean NOT NULL,
     fallback_reason text,
     approximate     boolean NOT NULL,
+    suppressed      text,
     PRIMARY KEY (release_id, element, state, industry),
     CONSTRAINT level_interval_in_order CHECK (
         0 <= lower AND lower <= estimate AND estimate <= upper AND upper < 'Infinity')
@@ -127,6 +129,8 @@ CREATE TABLE jolts_direct_used (
     respondents integer NOT NULL,
     employment  double precision,
     synthetic   double precision,
+    -- Set where the estimate was made from reports.
+    design_ratio double precision,
     PRIMARY KEY (release_id, element, state, industry)
 );
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea.ces.inputs import DOMAIN, CesInputs
+from smallarea.ces.jobs import job_rows
 from smallarea.ces.levels import area_totals, chain, level_interval
 from smallarea.errors import FitError
 from smallarea.fitting import FitResult
@@ -55,7 +56,8 @@ def review_list(estimates: pd.DataFrame) -> pd.DataFrame:
     """Return the flagged domains, with the jobs that the analyst's choice would move."""
     flagged = estimates[estimates["flagged"]]
     gap = (flagged["direct_ratio"] - flagged["model_ratio"]).abs()
-    return flagged[[*DOMAIN, "method", "model", "fallback_reason", "p_value"]].assign(
+    kept = [*DOMAIN, "method", "model", "fallback_reason", "p_value", "flag_reason"]
+    return flagged[kept].assign(
         direct=flagged["direct_ratio"],
         model_estimate=flagged["model_ratio"],
         jobs_at_stake=gap * flagged["previous_employment"],
@@ -86,11 +88,12 @@ def _chosen_methods(table: pd.DataFrame, settings: CesSettings) -> "pd.Series[st
 def _model_rows(
     domains: pd.Index, results: Sequence[FitResult], settings: Settings
 ) -> pd.DataFrame:
-    industries = domains.get_level_values("industry")
     rows = pd.concat(
-        domain_rows(result, settings).set_axis(domains[industries == result.job.industry])
+        domain_rows(result, settings).set_axis(domains[job_rows(domains, result.job)])
         for result in results
     ).rename(columns=_MODEL_COLUMNS)
+    # A fit of metro areas follows its industry's, and replaces it for them.
+    rows = rows[~rows.index.duplicated(keep="last")]
     if len(impossible := rows.index[~(rows["model_ratio"] > 0)]):
         names = ", ".join("/".join(domain) for domain in impossible[:10])
         raise FitError(f"The model's ratio is not positive for {names}. Check their covariates.")

@@ -1,11 +1,12 @@
 """What one CES month is estimated from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from smallarea.models import fallback_chain
 from smallarea.months import add_months, benchmark_before
+from smallarea.reports.ces import MatchedSample
 from smallarea.settings import CesSettings
 
 DOMAIN = ["state", "area", "industry"]
@@ -44,6 +45,7 @@ class CesInputs:
 
     `direct` has a column for each covariate. `surveyed` lists the industries that the survey
     covers. `previous` is None in a cycle's first month, which chains from the benchmark.
+    `reports` is None if the month has none, and `sample` until estimates are made from them.
     """
 
     window: Window
@@ -51,6 +53,11 @@ class CesInputs:
     direct: pd.DataFrame
     surveyed: frozenset[str]
     previous: pd.DataFrame | None = None
+    reports: pd.DataFrame | None = field(default=None, repr=False)
+    birth_death: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=[*DOMAIN, "net_jobs"])
+    )
+    sample: MatchedSample | None = None
 
     @classmethod
     def within(

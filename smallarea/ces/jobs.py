@@ -5,16 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from smallarea.arrays import Floats
+from smallarea.arrays import Bools, Floats
 from smallarea.ces.inputs import CesInputs
 from smallarea.ces.predictor import census_ratios, predictor
 from smallarea.fitting import FitJob
-from smallarea.models import get_model
+from smallarea.models import fallback_chain, get_model
 from smallarea.models.area_data import AreaData, in_units_of
+from smallarea.models.unit_reports import UnitReports
 from smallarea.models.variance_function import smoothed_variances
-from smallarea.months import month_range
+from smallarea.months import add_months, month_range
+from smallarea.reports.ces import STATEWIDE
 from smallarea.request import Request
 from smallarea.settings import CesSettings
+
+# The element of the fit that a unit-level model makes of an industry's metro areas.
+METRO = "metro"
 
 
 def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
@@ -41,8 +46,51 @@ def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
             synthetic_variance=synthetic_variance[rows],
             clusters=settings.clusters,
         )
-        jobs.append(request.job(data, industry))
+        job = request.job(data, industry)
+        metro = rows & _is_metro(domains)
+        reports = _unit_reports(inputs, ratios, metro, months[-1]["predictor"])
+        if reports is not None and get_model("ces", job.model).unit_level:
+            # Whole states keep the first area-level model behind it, fitted to every domain.
+            whole = next(each for each in fallback_chain("ces", job.model) if not each.unit_level)
+            jobs.append(replace(job, model=whole.name))
+            own = _area_data(months[-1][metro], settings)
+            own = replace(own, synthetic_variance=synthetic_variance[metro], reports=reports)
+            job = request.job(own, industry, METRO)
+        jobs.append(job)
     return jobs
+
+
+def job_rows(domains: pd.Index, job: FitJob) -> Bools:
+    """Mark the domains that a job fits."""
+    rows = domains.get_level_values("industry") == job.industry
+    return np.asarray(rows & _is_metro(domains) if job.element == METRO else rows)
+
+
+def _is_metro(domains: pd.Index) -> Bools:
+    return np.asarray(domains.get_level_values("area") != STATEWIDE)
+
+
+def _unit_reports(
+    inputs: CesInputs, ratios: pd.DataFrame, chosen: Bools, usual: "pd.Series[float]"
+) -> UnitReports | None:
+    """Return the matched reports of the chosen domains, if they have any."""
+    if (sample := inputs.sample) is None:
+        return None
+    rows = sample.rows[chosen[sample.rows["domain"].to_numpy()]]
+    if rows.empty:
+        return None
+    a_year_ago = add_months(inputs.window.month, -12)
+    last_year = ratios.reindex(columns=[a_year_ago])[a_year_ago].fillna(usual)
+    return UnitReports(
+        domain=(np.cumsum(chosen) - 1)[rows["domain"].to_numpy()],
+        weight=rows["weight"].to_numpy(),
+        employment=rows["employment"].to_numpy(),
+        previous_employment=rows["previous_employment"].to_numpy(),
+        state=pd.factorize(sample.domains[chosen].get_level_values("state"))[0].astype(np.int64),
+        last_year=last_year.to_numpy()[chosen],
+        slope=sample.slope[chosen],
+        offset=sample.offset[chosen],
+    )
 
 
 def _month(direct: pd.DataFrame, expected: "pd.Series[float]") -> pd.DataFrame:

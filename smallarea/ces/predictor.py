@@ -11,7 +11,7 @@ def census_ratios(census: pd.DataFrame, domains: pd.Index) -> pd.DataFrame:
     positive = census[census["employment"] > 0]
     levels = positive.pivot(index=DOMAIN, columns="month", values="employment").reindex(domains)
     before = levels.reindex(columns=[add_months(month, -1) for month in levels.columns])
-    return levels / before.to_numpy()
+    return pd.DataFrame(levels / before.to_numpy())
 
 
 def predictor(ratios: pd.DataFrame, month: str, years: int) -> "pd.Series[float]":

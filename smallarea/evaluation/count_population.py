@@ -32,7 +32,7 @@ def survey_of_population(rng: np.random.Generator, rarity: float = 1) -> tuple[C
     covers = np.vstack([np.eye(len(units)), member])
     stratum_units = np.zeros((len(units), stratum.max() + 1))
     np.add.at(stratum_units, (domain, stratum), 1)
-    domain_employment = np.bincount(domain, employment)
+    domain_employment = np.bincount(domain, employment).astype(float)
     reports = np.column_stack([count[sample], employment[sample], weight])
     direct = [
         _direct(reports, stratum[sample], row[domain[sample]] > 0, row @ stratum_units, total)

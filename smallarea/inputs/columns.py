@@ -23,8 +23,14 @@ _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromk
 class ColumnReader:
     """Converts the columns of one sheet. `finish` raises if any cell was bad."""
 
-    def __init__(self, sheet: Sheet, numeric: Sequence[str], decimal: DecimalMark | None) -> None:
-        self._sheet, self._decimal = sheet, decimal
+    def __init__(
+        self,
+        sheet: Sheet,
+        numeric: Sequence[str],
+        decimal: DecimalMark | None,
+        confidential: bool = False,
+    ) -> None:
+        self._sheet, self._decimal, self._confidential = sheet, decimal, confidential
         self._marks = {name: marks_shown(sheet.cells[name].unique()) for name in numeric}
         self._problems: list[tuple[int, str]] = []
         self._count = 0
@@ -54,7 +60,7 @@ class ColumnReader:
         self._count += len(texts)
         for line, text in zip(texts.index[:_PROBLEMS_SHOWN], texts, strict=False):
             self._problems.append(
-                (line, f"{name} {text[:40]!r} {cause}" if text else f"{name} is empty")
+                (line, f"{name}{self._quoted(text)} {cause}" if text else f"{name} is empty")
             )
 
     def reject_duplicates(self, keys: pd.DataFrame) -> None:
@@ -66,7 +72,8 @@ class ColumnReader:
         self._count += len(later)
         for line in later.head(_PROBLEMS_SHOWN):
             key = " ".join(" ".join(map(str, repeated.loc[line])).split())
-            self._problems.append((line, f"duplicate key ({key}), also on row {first[line]}"))
+            shown = "" if self._confidential else f" ({key})"
+            self._problems.append((line, f"duplicate key{shown}, also on row {first[line]}"))
 
     def finish(self) -> None:
         if self._problems:
@@ -75,6 +82,9 @@ class ColumnReader:
             if self._count > len(shown):
                 lines.append(f"... and {self._count - len(shown):,} more.")
             raise InputError("\n".join(lines))
+
+    def _quoted(self, text: str) -> str:
+        return "" if self._confidential else f" {text[:40]!r}"
 
     def _numbers(self, column: Column, texts: pd.Series) -> "pd.Series[float]":
         unique, name = list(texts.unique()), column.name
@@ -85,10 +95,9 @@ class ColumnReader:
         self.reject(unreadable | np.isinf(values), name, "is not a finite number")
         if not column.nullable:
             self.reject(values.isna() & ~unreadable, name, "is missing")
-        if column.minimum is not None and column.strict:
-            self.reject(values <= column.minimum, name, f"is not above {column.minimum:g}")
-        elif column.minimum is not None:
-            self.reject(values < column.minimum, name, "is negative")
+        if column.minimum is not None:
+            low = values <= column.minimum if column.strict else values < column.minimum
+            self.reject(low, name, column.too_small)
         if column.type == "whole":
             self.reject(values % 1 > 0, name, "is not a whole number")
             self.reject(values >= 2**31, name, "is too large")
@@ -100,7 +109,8 @@ class ColumnReader:
             return self._decimal
         own = self._marks[column.name]
         if len(own) == 2:
-            cause = f"has a decimal comma, but {own['.']!r} in the same column has a point"
+            other = self._quoted(own["."]) or " another value"
+            cause = f"has a decimal comma, but{other} in the same column has a point"
             self.reject(texts == own[","], column.name, cause)
             return "."
         shown = set(own) or {mark for marks in self._marks.values() for mark in marks}
@@ -114,7 +124,8 @@ class ColumnReader:
         if column.type != "real" and (
             written == {","} or (written == {"."} and not comma_separated)
         ):
-            self._sheet.notes.append(f"read {column.name} {unsure[0]!r} as a count of thousands")
+            example = column.name + self._quoted(unsure[0])
+            self._sheet.notes.append(f"read {example} as having a thousands separator")
             return "." if written == {","} else ","
         cause = "could hold a decimal mark or a thousands separator; say which with --decimal"
         self.reject(texts == unsure[0], column.name, cause)

@@ -1,5 +1,6 @@
 """The input tables. One definition drives reading a file, storing it and validating a run."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -33,15 +34,28 @@ class Column:
     def numeric(self) -> bool:
         return self.type in ("real", "count", "whole")
 
+    @property
+    def too_small(self) -> str:
+        """Say what is wrong with a number that misses `minimum`."""
+        if self.strict:
+            return f"is not above {self.minimum:g}"
+        return f"is below {self.minimum:g}" if self.minimum else "is negative"
+
 
 @dataclass(frozen=True)
 class Kind:
-    """An input table, named as in the database. `covariates` keeps further numeric columns."""
+    """An input table, named as in the database.
+
+    `covariates` keeps further numeric columns. A file needs at least one of the columns `any_of`.
+    No message may show a value or a key of a `confidential` table.
+    """
 
     name: str
     columns: tuple[Column, ...]
     key: tuple[str, ...]
     covariates: bool = False
+    any_of: tuple[str, ...] = ()
+    confidential: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -50,6 +64,13 @@ class Kind:
     @property
     def required(self) -> list[str]:
         return [column.name for column in self.columns if not column.optional]
+
+    def lacking(self, names: Collection[str]) -> list[str]:
+        """List what a header still needs to be of this kind."""
+        missing = [name for name in self.required if name not in names]
+        if self.any_of and not set(self.any_of) & set(names):
+            missing.append(" or ".join(self.any_of))
+        return missing
 
 
 MONTH = Column("month", "month", pattern=MONTH_PATTERN, form="a month, YYYY-MM")
@@ -105,14 +126,14 @@ _JOLTS_KEY = (
     Column(
         "element",
         "code",
-        pattern=r"^(JO|HI|QU|LD|OS|TS)$",
+        pattern=r"^(?:JO|HI|QU|LD|OS|TS)$",
         form="one of JO, HI, QU, LD, OS and TS",
         case="upper",
     ),
     Column(
         "state",
         "code",
-        pattern=r"^([0-9]{2}|[A-Z][A-Z0-9_]*)$",
+        pattern=r"^(?:[0-9]{2}|[A-Z][A-Z0-9_]*)$",
         form="a two-digit FIPS code, a region or 00",
         width=2,
         case="upper",
@@ -154,4 +175,49 @@ JOLTS_CROSSWALK = Kind(
     key=("industry",),
 )
 
-KINDS = (CENSUS, CES_DIRECT, JOLTS_DIRECT, JOLTS_OFFICIAL, JOLTS_REGIONS, JOLTS_CROSSWALK)
+_UNIT, _STRATUM = (
+    Column(name, "code", pattern=r"\S", form="a name") for name in ("unit", "stratum")
+)
+_WEIGHT = Column("weight", "real", minimum=1)
+CES_REPORTS = Kind(
+    "ces_reports",
+    (
+        *(MONTH, CLOSING, _UNIT, STATE, AREA, INDUSTRY, _STRATUM, _WEIGHT),
+        Column("employment", "count", nullable=True),
+        Column("previous_employment", "count", nullable=True),
+        Column("atypical", "flag", optional=True, default="false"),
+    ),
+    key=("month", "closing", "unit"),
+    confidential=True,
+)
+BIRTH_DEATH = Kind(
+    "birth_death",
+    (MONTH, STATE, AREA, INDUSTRY, Column("net_jobs", "count", minimum=None)),
+    key=CENSUS.key,
+)
+_ELEMENTS = ("jo", "hi", "qu", "ld", "os", "ts")
+_SIZES = (
+    Column("employment", "count"),
+    Column("previous_employment", "count", optional=True, nullable=True),
+)
+JOLTS_REPORTS = Kind(
+    "jolts_reports",
+    (
+        *(MONTH, CLOSING, _UNIT, STATE, _JOLTS_INDUSTRY, _STRATUM, _WEIGHT, *_SIZES),
+        *(Column(name, "count", optional=True, nullable=True) for name in _ELEMENTS),
+    ),
+    key=CES_REPORTS.key,
+    any_of=_ELEMENTS,
+    confidential=True,
+)
+ESTABLISHMENTS = Kind(
+    "establishments",
+    (MONTH, _UNIT, STATE, _JOLTS_INDUSTRY, *_SIZES),
+    key=("month", "unit"),
+    confidential=True,
+)
+
+KINDS = (
+    *(CENSUS, CES_DIRECT, CES_REPORTS, BIRTH_DEATH),
+    *(JOLTS_DIRECT, JOLTS_REPORTS, ESTABLISHMENTS, JOLTS_OFFICIAL, JOLTS_REGIONS, JOLTS_CROSSWALK),
+)

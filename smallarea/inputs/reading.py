@@ -15,7 +15,7 @@ from smallarea.names import DecimalMark
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 # A covariate of one of these names would be mistaken for a column that a run adds.
-_RESERVED = {"predictor", "row_id", "load_id", "source_row", "file", "covariates"}
+_RESERVED = {"predictor", "design_ratio", "row_id", "load_id", "source_row", "file", "covariates"}
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,15 @@ def read_input(path: Path, decimal: DecimalMark | None = None) -> InputFile:
         raise InputError(f"{path}: a {kind.name} header with no rows under it.")
     present = [column for column in kind.columns if column.name in sheet.cells]
     present += _covariates(sheet, kind)
-    reader = ColumnReader(sheet, [column.name for column in present if column.numeric], decimal)
+    numeric = [column.name for column in present if column.numeric]
+    reader = ColumnReader(sheet, numeric, decimal, kind.confidential)
     rows = pd.DataFrame({column.name: reader.read(column) for column in present})
     for column in kind.columns:
-        if column.name not in rows:
-            dtype = float if column.numeric else bool if column.type == "flag" else "str"
-            rows[column.name] = pd.Series(column.default, index=rows.index, dtype=object).astype(
-                dtype
-            )
+        if column.name not in rows and column.type == "flag":
+            rows[column.name] = False
+        elif column.name not in rows:
+            filled = pd.Series(column.default, index=rows.index, dtype=object)
+            rows[column.name] = filled.astype(float if column.numeric else "str")
     reader.finish()
     reader.reject_duplicates(rows[list(kind.key)])
     reader.finish()
@@ -91,8 +92,8 @@ def _kind_of(sheet: Sheet) -> Kind:
     A file of reports that lacks its weights must not pass as a census.
     """
     names = list(sheet.cells.columns)
-    kind = max(KINDS, key=lambda each: (_likeness(each, names), set(each.required) <= set(names)))
-    missing = [name for name in kind.required if name not in names]
+    kind = max(KINDS, key=lambda each: (_likeness(each, names), not each.lacking(names)))
+    missing = kind.lacking(names)
     if not missing:
         return kind
     if _likeness(kind, names) >= 2:

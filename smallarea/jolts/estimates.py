@@ -43,8 +43,8 @@ def estimate_month(
     rows = rows.join(_sample_rows(tables, fits, settings)).join(_sources(sums, fits))
     rows["scaled"] = scaled
     rows["flagged"] = rows["flagged"].eq(True)
-    rows["ces_release_id"] = np.where(sums.any(sums.cells["from_ces"]), inputs.ces_release, None)
-    rows = rows.reset_index().astype({"ces_release_id": "Int64"})
+    release = pd.Series(inputs.ces_release, index=rows.index, dtype="Int64")
+    rows = rows.assign(ces_release_id=release.where(sums.any(sums.cells["from_ces"]))).reset_index()
     modelled = rows["state"].isin(domains["state"]) & rows["industry"].isin(domains["industry"])
     return rows.assign(method=np.where(modelled, "model", "aggregate"))
 
@@ -52,7 +52,8 @@ def estimate_month(
 def review_list(estimates: pd.DataFrame) -> pd.DataFrame:
     """Return the flagged domains, with the count that the analyst's choice would move."""
     flagged = estimates[estimates["flagged"]]
-    return flagged[[*DOMAIN, "method", "model", "fallback_reason", "p_value", "direct"]].assign(
+    kept = [*DOMAIN, "method", "model", "fallback_reason", "p_value", "flag_reason", "direct"]
+    return flagged[kept].assign(
         model_estimate=flagged["estimate"],
         jobs_at_stake=(flagged["direct"] - flagged["estimate"]).abs(),
     )
@@ -120,6 +121,7 @@ def _sample_rows(tables: Tables, fits: Fits, settings: Settings) -> pd.DataFrame
             "fitted_variance": fitted["fitted_variance"],
             "p_value": fitted["p_value"].where(given),
             "flagged": fitted["flagged"] & given,
+            "flag_reason": fitted["flag_reason"].where(given),
         }
     )
 

@@ -29,6 +29,7 @@ class JoltsInputs:
 
     `ces` holds the statewide levels of the month's current CES release, whose id is
     `ces_release`. `official` is None unless estimates are to be scaled to official totals.
+    `reports` is None if the month has none. `frame` holds the establishments of a year before.
     """
 
     month: str
@@ -42,6 +43,8 @@ class JoltsInputs:
     )
     ces_release: int | None = None
     official: pd.DataFrame | None = None
+    reports: pd.DataFrame | None = field(default=None, repr=False)
+    frame: pd.DataFrame | None = field(default=None, repr=False)
 
     def direct_in(self, month: str) -> pd.DataFrame:
         return self.direct[self.direct["month"] == month]

@@ -7,6 +7,7 @@ import numpy as np
 
 from smallarea.arrays import Bools, Floats, Ints
 from smallarea.models.base import Posterior
+from smallarea.models.unit_reports import UnitReports
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class AreaData:
     synthetic_variance: Floats | None = None
     clusters: int | None = None
     variances_known: bool = False
+    reports: UnitReports | None = None
 
     @property
     def sampled(self) -> Bools:
@@ -42,6 +44,10 @@ class AreaData:
     @property
     def variance_observed(self) -> Bools:
         return self.sampled & (self.variance > 0)
+
+    @property
+    def departures(self) -> tuple[Floats, Floats]:
+        return self.estimate - (np.nan if self.synthetic is None else self.synthetic), self.variance
 
     @property
     def relative_size(self) -> Floats:

@@ -18,6 +18,10 @@ class ModelData(Protocol):
     def sampled(self) -> Bools:
         """Which domains have a direct estimate."""
 
+    @property
+    def departures(self) -> tuple[Floats, Floats]:
+        """Each estimate's gap from its prediction before any fit, and its variance. NaN if none."""
+
 
 DataT = TypeVar("DataT", bound=ModelData)
 
@@ -60,7 +64,8 @@ class Model(Generic[DataT]):
 
     `fit` takes the data, the sampler's settings and a seed. `unsuitable` says why the model
     cannot take these data, or returns None. `fallback` names the next simpler model. `months`
-    is how many months it reads, the reference month included.
+    is how many months it reads, the reference month included. A `unit_level` model fits metro
+    areas from their reports.
     """
 
     name: str
@@ -69,3 +74,4 @@ class Model(Generic[DataT]):
     fallback: str | None
     programs: tuple[str, ...] = ()
     months: int = 1
+    unit_level: bool = False

@@ -46,7 +46,7 @@ def left_out_tail(
     cell = np.flatnonzero(counted) // weight.shape[-1]
     cells = weight.shape[:-1]
     tail, density = (
-        np.bincount(cell, weight[counted] * each, np.prod(cells)).reshape(cells)
+        np.asarray(np.bincount(cell, weight[counted] * each, np.prod(cells)), float).reshape(cells)
         for each in (tail, density)
     )
     importance = softmax(-np.log(density + np.finfo(float).tiny), axis=(0, 1))

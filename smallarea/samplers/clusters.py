@@ -17,7 +17,7 @@ class Clusters(NamedTuple):
     """A chain's partition, and each cluster's intercept."""
 
     label: Ints
-    count: Ints
+    count: Ints  # type: ignore[assignment]  # It hides tuple.count, which nothing uses.
     mu: Floats
 
 

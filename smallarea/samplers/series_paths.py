@@ -68,7 +68,7 @@ def draw_paths(rng: Generator, panel: Panel, state: State, weights: Floats) -> N
         prior = b - occupied if b >= occupied else covariates
         if b >= occupied or panel.clustered:
             lam, rho = state.path_lambda[prior], state.path_rho[prior]
-            _add_path_prior(precision, b * months, months, lam, rho)
+            _add_path_prior(precision, b * months, months, float(lam), float(rho))
         if b < occupied:
             for j in range(b * months, (b + 1) * months):
                 first[j] = b * months

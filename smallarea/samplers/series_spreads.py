@@ -64,7 +64,7 @@ def _log_prior(spread: float, panel: Panel, sigma: Floats, cells: float) -> floa
     if 2 * half_nu > _LARGEST_NU:
         return -math.inf
     constant = half_nu * (math.log(half_nu) - 1) - math.lgamma(half_nu)
-    scales = cells * constant + scale_priors(panel, sigma, 2 * half_nu).sum()
+    scales: float = cells * constant + scale_priors(panel, sigma, 2 * half_nu).sum()
     return scales + math.log(spread) - 0.5 * spread**2
 
 

@@ -13,12 +13,6 @@ from smallarea.samplers.slice import slice_draw
 
 
 @compiled
-def draw_scale(rng: Generator, nu: float, squared_error: float) -> float:
-    """Draw delta given one squared error, in units of its known variance."""
-    return 0.5 * (nu + squared_error) / rng.standard_gamma(0.5 * (nu + 1))
-
-
-@compiled
 def log_nu_prior(log_nu: float) -> float:
     """Return the prior density of log nu."""
     return -log_nu - math.exp(-log_nu)
@@ -42,20 +36,3 @@ def _log_density_given_errors(log_nu: float, squared_errors: Floats) -> float:
 def draw_nu_given_errors(rng: Generator, nu: float, squared_errors: Floats) -> float:
     """Move nu given independent errors, the scales integrated out. Draw the scales next."""
     return math.exp(slice_draw(rng, _log_density_given_errors, squared_errors, math.log(nu), 1.5))
-
-
-@compiled
-def _log_density_given_scales(log_nu: float, summary: tuple[int, float]) -> float:
-    count, total = summary
-    half = 0.5 * math.exp(log_nu)
-    return log_nu_prior(log_nu) + count * (half * math.log(half) - math.lgamma(half)) - half * total
-
-
-@compiled
-def draw_nu_given_scales(rng: Generator, nu: float, scales: Floats) -> float:
-    """Move nu given the scales. This mixes slowly, but holds for correlated errors too."""
-    total = 0.0
-    for i in range(len(scales)):
-        total += math.log(scales[i]) + 1 / scales[i]
-    summary = (len(scales), total)
-    return math.exp(slice_draw(rng, _log_density_given_scales, summary, math.log(nu), 0.5))

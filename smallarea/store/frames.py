@@ -10,6 +10,8 @@ import psycopg
 from psycopg import sql
 from sqlalchemy import Connection, text
 
+from smallarea.errors import ServiceError
+
 # By Postgres type, so that an empty result or an all-null column still has the right dtype.
 _DTYPES = {16: "boolean", 20: "Int64", 23: "Int64", 25: "str", 701: "float64"}
 
@@ -36,6 +38,14 @@ def copy_rows(connection: Connection, table: str, rows: pd.DataFrame) -> None:
     with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
         for row in zip(*(_values(rows[name]) for name in rows.columns), strict=True):
             copy.write_row(row)
+
+
+def copy_confidential_rows(connection: Connection, table: str, rows: pd.DataFrame) -> None:
+    """Append rows that no message may quote, as Postgres's errors do."""
+    try:
+        copy_rows(connection, table, rows)
+    except (psycopg.DataError, psycopg.IntegrityError) as error:
+        raise ServiceError(f"Postgres refused a row of {table}: {type(error).__name__}.") from None
 
 
 def to_json(value: object) -> str:

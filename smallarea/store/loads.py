@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Engine, text
 
 from smallarea.inputs.kinds import Kind
 from smallarea.inputs.reading import InputFile
-from smallarea.store.frames import copy_rows, query
+from smallarea.store.frames import copy_confidential_rows, copy_rows, query
 
 PROVENANCE = ["row_id", "load_id", "source_row", "file"]
 
@@ -118,7 +118,7 @@ def _store(connection: Connection, file: InputFile) -> Load:
         packed = pack_covariates(file.rows.drop(columns=kind.names))
         rows["covariates"] = pd.Series(packed, index=rows.index, dtype=object)
     replaced = _count_replaced(connection, file)
-    copy_rows(connection, kind.name, rows)
+    (copy_confidential_rows if kind.confidential else copy_rows)(connection, kind.name, rows)
     return Load(load_id, file, new=True, replaced=replaced)
 
 

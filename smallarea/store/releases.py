@@ -1,14 +1,14 @@
 """Publishing a release, and finding the current one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 from sqlalchemy import Connection, Engine, text
 
 from smallarea.errors import ServiceError
 from smallarea.request import Request
-from smallarea.store.frames import copy_rows
+from smallarea.store.frames import copy_confidential_rows, copy_rows
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Release:
     review: pd.DataFrame
     fits: pd.DataFrame
     based_on: int | None = None
+    influential: pd.DataFrame | None = field(default=None, repr=False)
 
 
 def publish(engine: Engine, run_id: int, request: Request, release: Release) -> int:
@@ -55,6 +56,9 @@ def publish(engine: Engine, run_id: int, request: Request, release: Release) -> 
         ).scalar_one()
         for table, rows in tables.items():
             copy_rows(connection, table, rows.assign(release_id=release_id))
+        if release.influential is not None:
+            reports = release.influential.assign(release_id=release_id)
+            copy_confidential_rows(connection, "influential_reports", reports)
     return release_id
 
 

@@ -7,7 +7,7 @@ it go its settings (`Settings.<name>`), input kinds, models, suites, and a migra
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import pandas as pd
@@ -26,17 +26,23 @@ class Reading(Generic[InputsT]):
     """A survey's inputs, the stored rows they came from, and the release they build on."""
 
     inputs: InputsT
-    sources: Sequence[pd.DataFrame]
+    sources: Sequence[pd.DataFrame] = field(repr=False)
     based_on: int | None = None
+    has_reports: bool = False
 
 
 @dataclass(frozen=True)
 class Survey(Generic[InputsT]):
-    """The steps of a run. `key` orders a month's rows, and names a domain in exports."""
+    """The steps of a run. `derive` makes direct estimates, in a month that has reports.
+
+    `key` orders a month's rows, and names a domain in exports.
+    """
 
     name: str
     key: tuple[str, ...]
     read: Callable[[Connection, Request], Reading[InputsT]]
+    validate_reports: Callable[[InputsT], list[Finding]]
+    derive: Callable[[InputsT, Request], InputsT]
     validate: Callable[[InputsT, Request], list[Finding]]
     plan: Callable[[InputsT, Request], list[FitJob]]
     assemble: Callable[[Reading[InputsT], Sequence[FitResult], Request], Release]

@@ -88,7 +88,8 @@ def _settings(domains: pd.Index, settings: CesSettings) -> Suite:
 
 def _chain(previous: pd.DataFrame, domains: pd.Index, window: Window) -> Suite:
     suite = Suite("previous release", domains.to_frame(index=False), DOMAIN)
-    chained = _among(suite.rows, pd.MultiIndex.from_frame(previous[DOMAIN]))
+    levels = previous[previous["cycle_method"].notna()]
+    chained = _among(suite.rows, pd.MultiIndex.from_frame(levels[DOMAIN]))
     remedy = (
         f"run `smallarea backfill --survey ces --from {add_months(window.benchmark, 1)} "
         f"--to {window.month}`"

@@ -35,11 +35,13 @@ class Suite:
         self.name, self.key = name, list(key)
         self.rows = rows.reset_index(drop=True)
         self.checks: list[Check] = []
+        self.confidential = False
 
     @classmethod
     def of_input(cls, kind: Kind, rows: pd.DataFrame) -> "Suite":
         """Return the checks that an input's definition implies."""
         suite = cls(kind.name, rows, [name for name in kind.key if name != "closing"])
+        suite.confidential = kind.confidential
         unique = (
             gxe.ExpectCompoundColumnsToBeUnique(column_list=suite.key)
             if len(suite.key) > 1
@@ -67,7 +69,8 @@ class Suite:
     def name_rows(self, positions: Sequence[int]) -> list[str]:
         """Return, for instance, `2023-01 01 00000 20000000 (direct.csv, row 17)`."""
         rows = self.rows.iloc[sorted(positions)].to_dict("records")
-        return [" ".join(str(row[name]) for name in self.key) + _origin(row) for row in rows]
+        key = [] if self.confidential else self.key
+        return [(" ".join(str(row[name]) for name in key) + _origin(row)).strip() for row in rows]
 
 
 def run_suites(suites: Sequence[Suite]) -> list[Finding]:
@@ -100,7 +103,7 @@ def _finding(suite: Suite, check: Check, result: Any) -> Finding:
     kind = check.expectation.expectation_type
     # A check that crashed has checked nothing, so it stops the run whatever its severity.
     if crash := _crash(result.exception_info):
-        cause = f"could not check whether {check.cause} ({crash})"
+        cause = f"could not check whether {check.cause}" + f" ({crash})" * (not suite.confidential)
         return Finding(suite.name, cause, kind, fatal=True, success=False, rows=[])
     rows = suite.name_rows(result.result.get("unexpected_index_list") or [])
     return Finding(suite.name, check.cause, kind, check.fatal, bool(result.success), rows)
@@ -127,9 +130,7 @@ def _column_checks(column: Column) -> list[Check]:
         in_range = gxe.ExpectColumnValuesToBeBetween(
             column=name, min_value=column.minimum, strict_min=column.strict
         )
-        checks.append(
-            Check(f"{name} is {'not positive' if column.strict else 'negative'}", in_range)
-        )
+        checks.append(Check(f"{name} {column.too_small}", in_range))
     return checks
 
 

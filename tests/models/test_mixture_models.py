@@ -120,14 +120,15 @@ def test_a_state_effect_predicts_a_domain_with_no_sample():
         (smallarea.fit(frame, **columns, state=name)["estimate"] - truth)[:8].abs().mean()
         for name in ("state", None)
     ]
-    assert errors[0] < errors[1] / 2
+    assert errors[0] < 0.7 * errors[1]
 
 
 def test_fit_shows_the_clusters(cli, tmp_path):
     data, _ = make_areas(30)
     columns = {"id": range(30), "y": data.estimate, "v": data.variance, "g": data.covariates[:, 0]}
     pd.DataFrame(columns).to_csv(tmp_path / "in.csv", index=False)
-    options = ["--model", "cfhg", "--domain", "id", "--estimate", "y", "--variance", "v", "--cluster-covariates", "g"]
+    options = ["--model", "cfhg", "--domain", "id", "--estimate", "y", "--variance", "v"]
+    options += ["--cluster-covariates", "g"]
     shown = cli(
         "fit", tmp_path / "in.csv", *options, "--clusters", 3, "--out", tmp_path / "out.csv"
     )

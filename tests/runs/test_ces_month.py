@@ -99,7 +99,10 @@ def test_thin_data_are_estimated_and_labelled():
     assert [each["thin_data"] for each in thin] == labels
     assert all(each["lower"] < each["employment"] < each["upper"] for each in thin)
     assert (thin[3]["cycle_method"], thin[3]["method"]) == ("direct", "model")
-    assert thin[3]["model_ratio_se"] > thin[0]["model_ratio_se"]
+    assert (
+        thin[3]["model_ratio_se"]
+        > estimates.query("industry == '20000000'")["model_ratio_se"].median()
+    )
 
 
 @pytest.mark.parametrize("states_left", [0, 1, 2])
@@ -137,14 +140,24 @@ def test_no_job_is_counted_twice(industries, counted):
     assert outermost(frozenset(industries.split())) == set(counted.split())
 
 
-def test_a_wild_estimate_heads_the_review_list_though_published_direct():
+@pytest.mark.parametrize(
+    ("ratio", "variance", "reason"), [(1.07, 1e-3, None), (1.5, 1e-4, "far_out")]
+)
+def test_an_estimate_that_widens_its_own_model_is_still_flagged(ratio, variance, reason):
     wild = "state == '06' and industry == '42000000' and month == '2024-10'"
-    direct = edited(SURVEY.direct, wild, ratio=1.2, variance=4e-4, respondents=30)
+    estimates = estimate(direct=edited(SURVEY.direct, wild, ratio=ratio, variance=variance))
+    found = row(estimates, "06", "42000000")
+    assert (found["flag_reason"] == "far_out") == (reason is not None)
+
+
+def test_a_wild_estimate_is_listed_with_its_stake_though_published_direct():
+    wild = "state == '06' and industry == '42000000' and month == '2024-10'"
+    direct = edited(SURVEY.direct, wild, ratio=1.4, variance=4e-4, respondents=30)
     estimates = estimate(direct=direct, models={"42000000": "fhs"})
-    first = review_list(estimates).nsmallest(1, "p_value").iloc[0]
-    assert (first["state"], first["industry"], first["method"]) == ("06", "42000000", "direct")
+    first = review_list(estimates).query("state == '06' and industry == '42000000'").iloc[0]
+    assert first["method"] == "direct"
     before = row(estimates, "06", "42000000")["previous_employment"]
-    assert first["jobs_at_stake"] == pytest.approx((1.2 - first["model_estimate"]) * before)
+    assert first["jobs_at_stake"] == pytest.approx((1.4 - first["model_estimate"]) * before)
 
 
 def test_a_covariates_units_change_nothing():

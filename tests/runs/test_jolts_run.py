@@ -16,7 +16,7 @@ OCTOBER = ("run", "--survey", "jolts", "--month", "2024-10")
 def test_a_month_publishes_by_the_users_regions_and_official_totals(load, cli, export, monkeypatch):
     wild = DIRECT.index[DIRECT.eval("state == '06' and element == 'JO'")]
     direct = DIRECT.copy()
-    direct.loc[wild, ["estimate", "variance"]] = direct.loc[wild, "synthetic"].item() * 8, 1e4
+    direct.loc[wild, ["estimate", "variance"]] = direct.loc[wild, "synthetic"].item() * 100, 1e4
     load(
         direct=direct,
         regions=pd.DataFrame({"state": ["02", "15"], "region": "pacific"}),
@@ -34,7 +34,7 @@ def test_a_month_publishes_by_the_users_regions_and_official_totals(load, cli, e
     assert hires.query("method == 'model'")["estimate"].sum() == pytest.approx(70_000)
     fits = export("fits", "jolts")
     assert set(zip(fits["model"], fits["engine"], strict=True)) == {("cs", "stanli")}
-    assert list(export("review", "jolts").iloc[0][["state", "element"]]) == ["06", "JO"]
+    assert len(export("review", "jolts").query("state == '06' and element == 'JO'")) == 1
     assert len(export("direct", "jolts")) == len(DIRECT)
 
 

@@ -23,7 +23,7 @@ def _design(rng: np.random.Generator) -> AreaData:
 
 def _theta(rng: np.random.Generator, design: AreaData) -> Floats:
     mu, beta = rng.standard_t(2, size=2)
-    return rng.normal(mu + beta * design.covariates[:, 0], rng.gamma(1) ** -0.5)
+    return np.asarray(rng.normal(mu + beta * design.covariates[:, 0], rng.gamma(1) ** -0.5))
 
 
 def _fh(rng: np.random.Generator, sampling: Sampling, seed: int) -> Quantities:

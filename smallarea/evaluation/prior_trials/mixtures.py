@@ -82,7 +82,7 @@ def _cfhg_prior(rng: np.random.Generator) -> _Truth:
     truth = _clustered_values(rng, 6)
     data, label = truth.data, truth.label
     if rng.random() < 0.5:
-        covariance = stats.invwishart.rvs(4, np.eye(2) / 4, random_state=rng)
+        covariance = np.asarray(stats.invwishart.rvs(4, np.eye(2) / 4, random_state=rng))
         noise = rng.multivariate_normal(np.zeros(2), covariance, _DOMAINS)
         data = replace(data, cluster_covariates=rng.normal(size=(6, 2))[label] + noise)
         truth.parameters["covariance"] = covariance[0, 0]

@@ -72,9 +72,9 @@ def uniformity(ranks: Floats) -> dict[str, float]:
     count, scores = len(ranks), stats.norm.ppf(ranks)
     below = stats.chi2.cdf(np.sum(scores**2), count)
     p_values = [
-        2 * stats.norm.sf(abs(scores.mean()) * np.sqrt(count)),
-        2 * min(below, 1 - below),
-        stats.kstest(ranks, "uniform").pvalue,
+        2 * float(stats.norm.sf(abs(scores.mean()) * np.sqrt(count))),
+        2 * float(min(below, 1 - below)),
+        float(stats.kstest(ranks, "uniform").pvalue),
     ]
     return {
         "replicates": count,

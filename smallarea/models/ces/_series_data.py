@@ -1,6 +1,7 @@
 """The trailing months of a time-series model, smoothed, standardised and laid side by side."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,9 @@ def _smoothed(months: list[AreaData]) -> Floats:
     variance = np.empty((len(months), len(months[0].estimate)))
     if not all(enough):
         fields = ("estimate", "variance", "variance_covariates")
-        stacked = {name: np.concatenate([getattr(m, name) for m in months]) for name in fields}
+        stacked: dict[str, Any] = {
+            name: np.concatenate([getattr(m, name) for m in months]) for name in fields
+        }
         variance = smoothed_variances(replace(months[-1], **stacked)).reshape(variance.shape)
     for t in np.flatnonzero(enough):
         variance[t] = smoothed_variances(months[t])

@@ -51,7 +51,13 @@ class CountData:
     @property
     def relative_variance(self) -> Floats:
         """The squared coefficient of variation, NaN where it is unobserved."""
-        return self.variance / np.where(self.variance_observed, self.estimate, np.nan) ** 2
+        estimate: Floats = np.where(self.variance_observed, self.estimate, np.nan)
+        return self.variance / estimate**2
+
+    @property
+    def departures(self) -> tuple[Floats, Floats]:
+        positive = np.where(self.is_state & (self.estimate > 0), self.estimate, np.nan)
+        return np.log(positive / self.with_totals(self.synthetic)), self.relative_variance
 
     @property
     def size(self) -> Floats:

@@ -27,7 +27,7 @@ def problem(data: CountData, chains: int = 4, seed: int = 1) -> engines.Problem:
     of_zero = np.where(data.estimate == 0, expected**2 * np.expm1(dispersion_of_zero(expected)), 0)
     variance = np.maximum(known_variances(data) * data.reuse_factors, of_zero)
     values = Cells([data]).count_data() | {"v": variance[data.sampled]}
-    scores = {"state_score": data.states, "rate_score": values["K"]}
+    scores = {"state_score": data.states, "rate_score": len(values["small"])}
     starts = starting_values(values, ("intercept", "slope", "log_tau"), scores, chains, seed)
     return engines.Problem(engines.load_program("cs_fv"), values, starts)
 

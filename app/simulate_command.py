@@ -1,0 +1,69 @@
+"""The command that makes up an office's files."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from smallarea.app.options import SeedOption
+from smallarea.errors import InputError
+
+
+def simulate(
+    out: Annotated[Path, Option(metavar="FOLDER", help="A new or empty folder.")] = Path(
+        "simulated"
+    ),
+    follow_census: Annotated[
+        bool, Option("--follow-census", help="Give the population the loaded census's totals.")
+    ] = False,
+    benchmark: Annotated[
+        str | None, Option(metavar="YYYY-MM", help="The last month of known employment.")
+    ] = None,
+    months: Annotated[int, Option(min=1, max=12, help="Months of reports after it.")] = 3,
+    states: Annotated[int | None, Option(min=1, max=51, help="By default 12, or all.")] = None,
+    metros: Annotated[int, Option(min=0, max=99, help="Made-up areas in each state.")] = 4,
+    industries: Annotated[
+        str, Option(metavar="A,B", help="CES codes. By default two, or all.")
+    ] = "",
+    seed: SeedOption = None,
+) -> None:
+    """Simulate a population of businesses, and write a sample's reports with the truth."""
+    from smallarea.evaluation import simulated_reports as simulated
+    from smallarea.months import checked_month
+    from smallarea.output import write_table
+    from smallarea.settings import load_settings
+    from smallarea.store.census import census_to_follow, single_ces_industries
+    from smallarea.store.database import open_database
+
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out} is in use. Give --out a new or empty folder.")
+    settings = load_settings({"seed": seed})
+    codes = [code.strip() for code in industries.split(",") if code.strip()]
+    if follow_census:
+        with open_database(settings) as database, database.connect() as connection:
+            census, benchmark = census_to_follow(
+                connection, benchmark, months, settings.ces.benchmark_month
+            )
+            jolts_codes = single_ces_industries(connection)
+        census = census[census["state"].isin(sorted(set(census["state"]))[:states])]
+        census = census[census["industry"].isin(codes or census["industry"])]
+        populations = simulated.populations_following(census, benchmark, months, settings.seed)
+    else:
+        benchmark = checked_month(benchmark or f"2024-{settings.ces.benchmark_month:02d}")
+        jolts_codes = simulated.MADE_UP_INDUSTRIES
+        populations = simulated.made_up_populations(
+            benchmark, months, settings.seed, states or 12, metros, codes or list(jolts_codes)
+        )
+    tables = simulated.office_files(populations, benchmark, jolts_codes, settings.seed)
+    if follow_census:
+        del tables["census"]
+    try:
+        (out / "truth").mkdir(parents=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {out}: {error.strerror}.") from error
+    for name, rows in tables.items():
+        write_table(rows, out / f"{name}.csv")
+        print(f"{out / name}.csv: {len(rows):,} simulated rows")
+    reported = tables["ces_reports"]["month"]
+    print(f"Next: smallarea load {out}")
+    print(f"      smallarea backfill --survey ces --from {reported.min()} --to {reported.max()}")

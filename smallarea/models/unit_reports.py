@@ -1,0 +1,23 @@
+"""The reports behind an industry's direct estimates, for the unit-level models."""
+
+from dataclasses import dataclass
+
+from smallarea.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, repr=False)
+class UnitReports:
+    """Matched reports, with the row of each one's domain. It has no repr: they are confidential.
+
+    The other arrays have a value for each domain: its state's number, its census ratio a year
+    earlier, and the `slope` and `offset` that turn a matched-sample ratio into the modelled one.
+    """
+
+    domain: Ints
+    weight: Floats
+    employment: Floats
+    previous_employment: Floats
+    state: Ints
+    last_year: Floats
+    slope: Floats
+    offset: Floats

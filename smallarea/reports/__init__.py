@@ -1,0 +1,1 @@
+"""From establishment reports to direct estimates. Reports are confidential."""

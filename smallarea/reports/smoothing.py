@@ -1,0 +1,72 @@
+"""Weight smoothing (Beaumont 2008): a weight is replaced by its mean given the report's values."""
+
+import numpy as np
+
+from smallarea.arrays import Floats, Ints
+from smallarea.reports.replication import Ratios, replicate_variance
+
+_FEWEST_REPORTS = 100
+_KNOT_QUANTILES = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
+# A slight pull towards no effect, so that a knot with few reports near it stays tame.
+_RIDGE = 1e-3
+_MOST_STEPS = 30
+
+
+def smoothed_weights(
+    weight: Floats, current: Floats, previous: Floats, cell: Ints, industry: Ints
+) -> Floats:
+    """Return weights fitted on the residual `current - r previous` and on size, by industry.
+
+    Size is needed beside the residual, or the ratio's denominator would be biased. Each cell
+    keeps its own total weight. Certainty units, and small industries, keep their weights.
+    """
+    ratio = np.bincount(cell, weight * current)[cell] / np.bincount(cell, weight * previous)[cell]
+    residual, size = np.arcsinh(current - ratio * previous), np.log(previous)
+    smoothed = weight.copy()
+    sampled = np.flatnonzero(weight > 1)
+    sampled = sampled[np.argsort(industry[sampled], kind="stable")]
+    for rows in np.split(sampled, np.flatnonzero(np.diff(industry[sampled])) + 1):
+        if len(rows) >= _FEWEST_REPORTS:
+            basis = np.column_stack([_spline(residual[rows]), _spline(size[rows])])
+            cells = np.unique(cell[rows], return_inverse=True)[1]
+            smoothed[rows] = np.maximum(_log_linear_fit(weight[rows], basis, cells), 1.0)
+    return smoothed
+
+
+def beaumont_variance(smoothed: Ratios, design: Ratios) -> Floats:
+    """Return the smoothed ratio's variance plus its squared bias, at most the design variance."""
+    noise_in_difference = replicate_variance(smoothed.departures - design.departures)
+    squared_bias = np.maximum((smoothed.ratio - design.ratio) ** 2 - noise_in_difference, 0)
+    return np.asarray(np.minimum(design.variance, smoothed.variance + squared_bias))
+
+
+def _spline(values: Floats) -> Floats:
+    """Return a linear spline's basis. It is flat past the outer knots, so no report fits itself."""
+    knots = np.unique(np.quantile(values, _KNOT_QUANTILES))
+    return np.column_stack([np.interp(values, knots, peak) for peak in np.eye(len(knots))])
+
+
+def _log_linear_fit(weight: Floats, basis: Floats, cell: Ints) -> Floats:
+    """Fit E[weight] = c_cell exp(basis b) by Poisson scoring, with c_cell profiled out."""
+    totals, penalty = np.bincount(cell, weight), _RIDGE * weight.mean()
+
+    def fitted(coefficients: Floats) -> tuple[Floats, float]:
+        relative = np.exp(basis @ coefficients)
+        mean = relative * (totals / np.bincount(cell, relative))[cell]
+        return mean, float(weight @ np.log(mean) - penalty * coefficients @ coefficients / 2)
+
+    coefficients = np.zeros(basis.shape[1])
+    mean, objective = fitted(coefficients)
+    for _ in range(_MOST_STEPS):
+        weighted = basis * mean[:, None]
+        by_cell = np.column_stack([np.bincount(cell, column) for column in weighted.T])
+        information = weighted.T @ basis - (by_cell.T / totals) @ by_cell
+        score = basis.T @ (weight - mean) - penalty * coefficients
+        step = np.linalg.solve(information + penalty * np.eye(len(score)), score)
+        if score @ step < 1e-8 * totals.sum():
+            break
+        step /= max(1.0, np.abs(step).max() / 3)
+        while (trial := fitted(coefficients + step))[1] < objective and np.abs(step).max() > 1e-9:
+            step /= 2
+        coefficients, (mean, objective) = coefficients + step, trial
+    return mean
