@@ -6,23 +6,21 @@ data {
   #include blocks/unit_data.stan
 }
 parameters {
-  vector[A] d;
-  vector[S] b;
-  real<lower=0> tau2;
-  real<lower=least_sd> sigma;
+  #include blocks/unit_parameters.stan
   real<lower=0> excess;                  // of the wide component over sigma
   real<lower=0, upper=1> wide_share;
 }
 model {
-  vector[A] mu = gain .* (d - in_sample);
+  vector[A] unit_mean = gain .* (d - in_sample);
   real wide = sigma + excess;
-  vector[J] half_square = square(u - mu[area]) / 2;
+  vector[J] half_square = square(u - unit_mean[area]) / 2;
   vector[J] narrow_over_wide = log1m(wide_share) - log(wide_share) + log(wide / sigma)
                                - half_square * (inv_square(sigma) - inv_square(wide));
   target += student_t_lpdf(sigma | 3, 0, 3) + student_t_lpdf(excess | 3, 0, 3);
   target += J * log(wide_share / wide) - sum(half_square) * inv_square(wide)
             + sum(log1p_exp(narrow_over_wide));
-  target += areas_lpdf(d | known, x, state, b, tau2);
+  target += areas_lpdf(d | known + mu + x * slopes + state_sd * state_score[state], slopes, mu,
+                       state_score, state_sd, tau2);
   if (C > 0) {
     target += normal_lpdf(certain_d | d[certain], certain_sd);
   }

@@ -6,16 +6,14 @@ data {
   #include blocks/unit_data.stan
 }
 parameters {
-  vector[A] d;
-  vector[S] b;
-  real<lower=0> tau2;
-  real<lower=least_sd> sigma;
+  #include blocks/unit_parameters.stan
 }
 model {
-  vector[A] mu = gain .* (d - in_sample);
+  vector[A] unit_mean = gain .* (d - in_sample);
   target += student_t_lpdf(sigma | 3, 0, 3);
-  target += normal_lpdf(u | mu[area], sigma);
-  target += areas_lpdf(d | known, x, state, b, tau2);
+  target += normal_lpdf(u | unit_mean[area], sigma);
+  target += areas_lpdf(d | known + mu + x * slopes + state_sd * state_score[state], slopes, mu,
+                       state_score, state_sd, tau2);
   if (C > 0) {
     target += normal_lpdf(certain_d | d[certain], certain_sd);
   }

@@ -120,9 +120,9 @@ def ces_reports(population: Population, sample: Sample, now: int) -> pd.DataFram
         weight=sample.weight,
         employment=current,
         previous_employment=before,
-        atypical=population.on_strike[now - 1 : now + 1, sample.chosen].any(axis=0),
+        atypical=np.asarray(population.on_strike[now - 1 : now + 1, sample.chosen].any(axis=0)),
     )
-    return rows[before > 0]
+    return pd.DataFrame(rows[before > 0])
 
 
 def birth_death(population: Population, now: int, rng: np.random.Generator) -> pd.DataFrame:

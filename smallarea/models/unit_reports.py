@@ -10,7 +10,8 @@ class UnitReports:
     """Matched reports, with the row of each one's domain. It has no repr: they are confidential.
 
     The other arrays have a value for each domain: its state's number, its census ratio a year
-    earlier, and the `slope` and `offset` that turn a matched-sample ratio into the modelled one.
+    earlier, its `usual` one, and the `slope` and `offset` that turn a matched-sample ratio into the
+    modelled one.
     """
 
     domain: Ints
@@ -19,5 +20,6 @@ class UnitReports:
     previous_employment: Floats
     state: Ints
     last_year: Floats
+    usual: Floats
     slope: Floats
     offset: Floats

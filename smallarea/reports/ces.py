@@ -57,7 +57,7 @@ def direct_estimates(
         matched[name].to_numpy(dtype=float)
         for name in ("weight", "employment", "previous_employment")
     )
-    cell = matched.groupby(["state", "industry"]).ngroup().to_numpy()
+    cell = matched.groupby(["state", "industry"]).ngroup().to_numpy(dtype=np.int64)
     stratum, industry = (pd.factorize(matched[name])[0] for name in ("stratum", "industry"))
     rows, domain = memberships(matched, domains)
     halves = HalfSamples.of(cell, stratum, weight, np.arange(len(matched))).take(rows)
@@ -86,7 +86,9 @@ def direct_estimates(
     )
     kept = matched[["unit", "weight", "employment", "previous_employment"]]
     members = kept.assign(used_weight=used_weight).iloc[rows].assign(domain=domain)
-    sample = MatchedSample(members.reset_index(drop=True), domains, level.to_numpy(), slope, offset)
+    sample = MatchedSample(
+        members.reset_index(drop=True), domains, level.to_numpy(dtype=np.float64), slope, offset
+    )
     return direct, sample
 
 

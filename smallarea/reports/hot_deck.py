@@ -58,7 +58,8 @@ def imputed_totals(reports: pd.DataFrame, frame: pd.DataFrame, seed: int) -> "pd
             rate = rate.fillna(_donated_rates(able, records[rate.isna()], cell))
         imputed = rate * records["employment"]
         totals[element] = imputed.groupby([records["state"], records["industry"]]).sum(min_count=1)
-    return pd.concat(totals, names=["element"])
+    stacked: pd.Series[float] = pd.concat(totals, names=["element"])
+    return stacked
 
 
 def benchmarked(

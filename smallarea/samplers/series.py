@@ -35,7 +35,7 @@ def initial_state(rng: Generator, panel: Panel, clusters: int) -> State:
         sigma=panel.s.copy(),
         nu=np.exp(rng.uniform(0.5, 3, 1)),
         rho_e=-rng.uniform(0, 0.9, 1) * panel.correlated,
-        label=rng.integers(min(clusters, int(rng.integers(3, 11))), size=n),
+        label=np.asarray(rng.integers(min(clusters, int(rng.integers(3, 11))), size=n)),
         alpha=rng.uniform(0.2, 2, 1),
         mu=np.zeros((clusters, months)),
         variance=np.exp(rng.uniform(-2, 2, clusters)),

@@ -2,8 +2,8 @@
 int<lower=1> S;                          // states
 int<lower=1> A;                          // sampled areas
 array[A] int<lower=1, upper=S> state;
-vector[A] known;
-vector[A] x;
+vector[A] known;                         // the industry's sample ratio less the state's
+matrix[A, 2] x;                          // last year's ratio and the predictor, centred
 vector[A] gain;                          // an area's unit mean is gain * (d - in_sample)
 vector[A] in_sample;
 int<lower=1> J;                          // units not sampled with certainty

@@ -1,9 +1,11 @@
 /**
- * The area level of the unit models. An area's ratio, as a departure `d` from its state's, is
- * N(known + b[state] * x, tau2): the model's beta x, with each state's beta written as a
- * departure `b` from the value that reproduces the state's own ratio.
+ * The area level of the unit models. An area's ratio, as a departure `d` from its state's sample
+ * ratio, is normal about `mean`. The slopes' prior is centred on the paper's model, in which last
+ * year's ratio carries over whole.
  */
-real areas_lpdf(vector d, vector known, vector x, array[] int state, vector b, real tau2) {
-  return std_normal_lpdf(b) + inv_gamma_lpdf(tau2 | 1, 0.1)
-         + normal_lpdf(d | known + b[state] .* x, sqrt(tau2));
+real areas_lpdf(vector d, vector mean, vector slopes, real mu, vector state_score, real state_sd,
+                real tau2) {
+  return normal_lpdf(slopes | [1, 0]', 1) + std_normal_lpdf(mu) + std_normal_lpdf(state_score)
+         + std_normal_lpdf(state_sd) + inv_gamma_lpdf(tau2 | 1, 0.1)
+         + normal_lpdf(d | mean, sqrt(tau2));
 }

@@ -43,7 +43,8 @@ def test_log_density(name):
 
     def log_density(q):
         point = Point(q)
-        d, b, tau2 = point.free(given["A"]), point.free(given["S"]), point.positive()
+        d, slopes, mu = point.free(given["A"]), point.free(2), point.free()
+        score, state_sd, tau2 = point.free(given["S"]), point.positive(), point.positive()
         sigma = given["least_sd"] + point.positive()
         mean = (given["gain"] * (d - given["in_sample"]))[given["area"] - 1]
         units = stats.norm.logpdf(given["u"], mean, sigma)
@@ -53,8 +54,9 @@ def test_log_density(name):
             wide = stats.norm.logpdf(given["u"], mean, sigma + excess)
             units = np.logaddexp(np.log1p(-share) + units, np.log(share) + wide)
             total += stats.t.logpdf(excess, 3, 0, 3)
-        expected = given["known"] + b[given["state"] - 1] * given["x"]
-        total += stats.norm.logpdf(d, expected, np.sqrt(tau2)).sum() + stats.norm.logpdf(b).sum()
+        expected = given["known"] + mu + given["x"] @ slopes + state_sd * score[given["state"] - 1]
+        total += stats.norm.logpdf(d, expected, np.sqrt(tau2)).sum()
+        total += stats.norm.logpdf([*(slopes - [1, 0]), mu, *score, state_sd]).sum()
         total += stats.norm.logpdf(given["certain_d"], d[given["certain"] - 1], given["certain_sd"])
         return (
             total.item()

@@ -21,7 +21,7 @@ from smallarea.results import domain_rows
 from smallarea.seeds import derive_seed
 from smallarea.settings import CesSettings, Settings
 
-_BENCHMARK, _MONTHS, _SAMPLES = "2024-09", 12, 60
+_BENCHMARK, _MONTHS, _SAMPLES = "2024-09", 12, 120
 _MODELS = ("fh", "unit_normal", "unit_mixture")
 
 
@@ -49,6 +49,7 @@ def run(study: Study) -> Tables:
     table = {
         "mse": means["squared_error"],
         "mse_se": errors["squared_error"],
+        "se_of_gap_to_direct": by_sample.sub(by_sample["direct, design"], axis=0).sem(),
         "se_of_gap_to_best": by_sample.sub(by_sample[by_sample.mean().idxmin()], axis=0).sem(),
         "coverage": means["covered"],
         "fallbacks": means["fallback"],

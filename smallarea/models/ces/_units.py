@@ -54,9 +54,10 @@ def linearise(data: AreaData, reports: UnitReports) -> Linearised:
     has_random = np.bincount(domain[random], minlength=count) > 0
     gain = spare / np.where(has_random, 1 - fraction, np.inf) / state_spare[reports.state]
     state_ratio = ratio[reports.state]
-    usual = _ratios(state, weighted_before * reports.last_year[domain], weighted_before, states)
-    x = reports.last_year / usual[reports.state]
-    known = state_ratio * (x - 1) / unit
+    overall = np.sum(weight * reports.employment) / weighted_before.sum()
+    known = (overall - state_ratio) / unit
+    x = np.column_stack([reports.last_year, reports.usual])
+    x = (x - np.average(x[domain], axis=0, weights=weighted_before)) / unit
     direct = ((data.estimate - reports.offset) / reports.slope - state_ratio) / unit
     position, certain = np.cumsum(sampled), sampled & ~has_random
     stan = {
@@ -87,7 +88,8 @@ def fit(program: str, data: AreaData, sampling: Sampling, seed: int) -> Posterio
     draws = engines.sample(
         engines.Problem(engines.load_program(program), model.stan), sampling, seed
     )
-    prior_mean = model.known + draws["b"][..., reports.state] * model.x
+    state_effect = draws["state_sd"][..., None] * draws["state_score"][..., reports.state]
+    prior_mean = model.known + draws["mu"][..., None] + draws["slopes"] @ model.x.T + state_effect
     tau = np.sqrt(draws["tau2"])[..., None]
     d = np.random.default_rng(derive_seed(seed, "theta")).normal(prior_mean, tau)
     d[..., data.sampled] = draws["d"]
