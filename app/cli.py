@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from smallarea.app import data_commands, demo, model_commands, run_commands, simulate_command
+from smallarea.app import (
+    account_commands,
+    data_commands,
+    demo,
+    history_commands,
+    model_commands,
+    review_commands,
+    run_commands,
+    serve_command,
+    simulate_command,
+)
 from smallarea.errors import SmallAreaError
 
 app = typer.Typer(
@@ -20,16 +30,24 @@ for command in (
     demo.demo,
     data_commands.load,
     run_commands.run,
+    run_commands.cycle,
     run_commands.backfill,
+    run_commands.benchmark,
     data_commands.status,
     data_commands.export,
-    run_commands.serve,
+    history_commands.compare,
+    history_commands.reproduce,
+    serve_command.serve,
+    history_commands.backup,
+    history_commands.restore,
     model_commands.fit,
     model_commands.models,
     model_commands.evaluate,
     simulate_command.simulate,
 ):
     app.command()(command)
+app.add_typer(review_commands.review, name="review")
+app.add_typer(account_commands.account, name="account")
 
 
 def _show_version(wanted: bool) -> None:

@@ -13,6 +13,7 @@ Next, with --demo to stay in the demo's database:
   {command} --demo status
   {command} --demo export estimates --survey ces --out estimates.csv
   {command} --demo run --survey ces --month 2024-12 --model fh_gvf
+  {command} --demo account add yourname --role analyst
   {command} --demo serve
 
 The simulated files are in {inputs}. Load your own with `{command} load PATH`."""

@@ -11,13 +11,12 @@ from smallarea.evaluation.scoring import coverage, errors_in_jobs, with_truth
 from smallarea.evaluation.simulated_ces import simulate_ces
 from smallarea.evaluation.simulated_jolts import simulate_jolts
 from smallarea.evaluation.simulated_reports import made_up_populations, office_files
-from smallarea.inputs.reading import read_input
+from smallarea.inputs.reading import read_inputs
 from smallarea.jolts.codes import ALL_INDUSTRIES, NATION, OPENINGS
 from smallarea.months import add_months
-from smallarea.names import ExportName
-from smallarea.store.exports import export_table
+from smallarea.names import ExportName, SurveyName
+from smallarea.store.exports import Selection, export_table
 from smallarea.store.loads import store_files
-from smallarea.surveys import get_survey
 
 FROM_REPORTS = "31000000"
 
@@ -66,12 +65,12 @@ def show_jolts(database: Engine, folder: Path) -> None:
 def _load(database: Engine, folder: Path, **tables: pd.DataFrame) -> None:
     for name, rows in tables.items():
         rows.to_csv(folder / f"{name}.csv", index=False)
-    store_files(database, [read_input(folder / f"{name}.csv") for name in tables])
+    store_files(database, [read_inputs(folder / f"{name}.csv")[0] for name in tables])
 
 
-def _backfill(survey: str, months: list[str]) -> None:
+def _backfill(survey: SurveyName, months: list[str]) -> None:
     # Prefect reads its settings on import, which has to wait until its server is known.
-    from smallarea.flows.monthly import backfill
+    from smallarea.flows.revisions import backfill
 
     print()
     backfill(survey, months[0], months[-1])
@@ -79,4 +78,5 @@ def _backfill(survey: str, months: list[str]) -> None:
 
 def _export(database: Engine, name: ExportName, survey: str) -> pd.DataFrame:
     with database.connect() as connection:
-        return export_table(connection, name, survey, get_survey(survey).key, confidential=True)
+        releases = Selection(survey).releases(connection)
+        return export_table(connection, name, survey, releases, confidential=True)

@@ -45,16 +45,23 @@ def fit(
     engine: EngineOption = None,
     algorithm: AlgorithmOption = None,
     decimal: DecimalOption = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write an HTML report.")
+    ] = None,
 ) -> None:
     """Fit one model to one file of direct estimates."""
     from smallarea.inputs.estimates_table import EstimatesTable, Roles
-    from smallarea.output import check_destination, write_table
+    from smallarea.output import TABLE_FORMATS, check_destination, write_file, write_table
     from smallarea.settings import load_settings
     from smallarea.single_fit import fit_table
 
-    check_destination(out)
-    if out.exists() and file.exists() and out.samefile(file):
-        raise InputError(f"--out would overwrite the input, {file}.")
+    is_report = check_destination(out, [*TABLE_FORMATS, "html"]) == "html"
+    if report:
+        check_destination(report, ["html"])
+    if any(
+        each and each.exists() and file.exists() and each.samefile(file) for each in (out, report)
+    ):
+        raise InputError(f"The output would overwrite the input, {file}.")
     settings = load_settings(
         {
             "level": level,
@@ -69,7 +76,13 @@ def fit(
     for note in notes:
         warn(f"{file}: {note}")
     rows = fit_table(table, model, settings)
-    write_table(rows, out)
+    if not is_report:
+        write_table(rows, out)
+    for page in filter(None, [report, out if is_report else None]):
+        from smallarea.desk.pages import render
+
+        content = render("fit_report.html", source=file.name, rows=rows, level=settings.level)
+        write_file(content.encode(), page)
     found = rows.attrs["fit"]
     if found["fallback"]:
         warn(f"{model} fell back to {found['model']} ({found['fallback_reason']}).")

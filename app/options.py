@@ -28,3 +28,9 @@ DecimalOption = Annotated[
     DecimalMark | None, Option(help="The decimal mark, for a file that leaves it in doubt.")
 ]
 OutOption = Annotated[Path, Option(metavar="FILE", help="The file to write, or - to print.")]
+TrialOption = Annotated[
+    str, Option(metavar="NAME", help="A trial, which is kept apart from what is published.")
+]
+ConfidentialOption = Annotated[
+    bool, Option("--confidential", help="Include suppressed figures. Not for release.")
+]

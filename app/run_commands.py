@@ -1,9 +1,9 @@
 """Commands that start Prefect flows."""
 
-import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -15,9 +15,14 @@ from smallarea.app.options import (
     MonthOption,
     SeedOption,
     SurveyOption,
+    TrialOption,
     WorkersOption,
 )
-from smallarea.app.terminal import warn
+from smallarea.app.terminal import show_table, warn
+from smallarea.names import Closing
+
+if TYPE_CHECKING:
+    from smallarea.summary import Summary
 
 
 @contextmanager
@@ -41,57 +46,85 @@ def run(
     workers: WorkersOption = None,
     engine: EngineOption = None,
     algorithm: AlgorithmOption = None,
+    trial: TrialOption = "",
+    bridge: Annotated[
+        bool, Option("--bridge", help="Cross a CES month that has no sample, by prediction alone.")
+    ] = False,
 ) -> None:
     """Estimate and publish one month."""
     from smallarea.request import make_request
 
-    arguments = (survey, month, closing, model, seed, workers, engine, algorithm)
+    arguments = (survey, month, closing, model, seed, workers, engine, algorithm, trial, bridge)
     # Checked here too, so that a slip is reported before any server starts.
     make_request(*arguments)
     with prefect_session():
         from smallarea.flows.monthly import monthly_run
 
         summary = monthly_run(*arguments)
-    print("\n  ".join([summary.headline, *summary.notes]))
-    for warning in summary.warnings:
-        warn(warning)
+    _show(summary)
+
+
+def cycle(survey: SurveyOption, month: MonthOption) -> None:
+    """Do what the schedule does: last month's final, then this month's preliminary."""
+    from smallarea.request import make_request
+
+    make_request(survey, month)
+    with prefect_session():
+        from smallarea.flows.monthly import monthly_cycle
+
+        summaries = monthly_cycle(survey, month)
+    for summary in summaries:
+        _show(summary)
 
 
 def backfill(
     survey: SurveyOption,
     first: Annotated[str, Option("--from", metavar="YYYY-MM", help="The first month.")],
     last: Annotated[str, Option("--to", metavar="YYYY-MM", help="The last month.")],
-    closing: ClosingOption = "preliminary",
+    closing: Annotated[
+        Closing | None, Option(help="By default the one that a month has, else preliminary.")
+    ] = None,
     model: ModelOption = None,
     seed: SeedOption = None,
     workers: WorkersOption = None,
     engine: EngineOption = None,
     algorithm: AlgorithmOption = None,
+    trial: TrialOption = "",
 ) -> None:
-    """Estimate and publish a range of months, in order."""
+    """Estimate and publish a range of months, skipping those that are current."""
     from smallarea.months import month_range
     from smallarea.request import make_request
 
-    options = (closing, model, seed, workers, engine, algorithm)
-    make_request(survey, month_range(first, last)[0], *options)
+    options = (model, seed, workers, engine, algorithm, trial)
+    make_request(survey, month_range(first, last)[0], "preliminary", *options)
     with prefect_session():
-        from smallarea.flows import monthly
+        from smallarea.flows import revisions
 
-        monthly.backfill(survey, first, last, *options)
+        revisions.backfill(survey, first, last, closing, *options)
 
 
-def serve(
-    port: Annotated[int, Option(min=1, max=65535, help="The port on loopback.")] = 4200,
+def benchmark(
+    month: Annotated[str, Option(metavar="YYYY-MM", help="The month that ends the cycle.")],
+    out: Annotated[Path | None, Option(metavar="FILE", help="For each domain's revision.")] = None,
 ) -> None:
-    """Show the Prefect UI, with the history of past runs, until Ctrl-C."""
-    from smallarea.services.prefect_server import prefect_api
+    """Put a CES cycle on the new census, and rebase the months after it."""
+    from smallarea.months import checked_month
+    from smallarea.output import check_destination, write_table
 
-    with prefect_api(port) as api:
-        if api.own is None:
-            print("PREFECT_API_URL names your own Prefect server, whose UI shows the runs.")
-            return
-        api.wait()
-        print(f"Prefect UI: {api.url.removesuffix('/api')}")
-        print(f"Sign in as admin:PASSWORD, with the password in {api.own.folder / 'password'}")
-        print("Press Ctrl-C to stop.", flush=True)
-        signal.pause()
+    checked_month(month)
+    if out:
+        check_destination(out)
+    with prefect_session():
+        from smallarea.flows import revisions
+
+        done = revisions.benchmark(month)
+    print("\n  ".join(done.lines()))
+    show_table(done.revision.by_industry(), f"Revisions to {month}")
+    if out:
+        write_table(done.revision.rows, out)
+
+
+def _show(summary: "Summary") -> None:
+    print("\n  ".join([summary.headline, *summary.notes]))
+    for warning in summary.warnings:
+        warn(warning)

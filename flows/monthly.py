@@ -1,26 +1,24 @@
-"""The monthly run, and a backfill of several."""
-
-from typing import Any
+"""The run of one month, and the scheduled cycle that makes two of them."""
 
 from prefect import flow
 from prefect.runtime import flow_run
-from prefect.task_runners import ThreadPoolTaskRunner
 
-from smallarea.fitting import FitJob, FitResult
-from smallarea.months import month_range
-from smallarea.names import Algorithm, Closing, EngineName
-from smallarea.progress import month_progress
-from smallarea.request import Request, make_request
+from smallarea.flows.alerts import options
+from smallarea.flows.fan_out import shared_fitter
+from smallarea.months import add_months
+from smallarea.names import Algorithm, Closing, EngineName, SurveyName, as_closing
+from smallarea.operations.planning import needs_final, scheduled_month
+from smallarea.request import make_request
+from smallarea.settings import load_settings
 from smallarea.store.database import open_database
 from smallarea.store.runs import recorded_run
 from smallarea.summary import Summary
 from smallarea.tasks import fits, inputs, releases
-from smallarea.workers import Workers, shared_workers
 
 
-@flow(name="monthly run", flow_run_name="{survey} {month} {closing}", persist_result=False)
+@flow(**options("monthly run", "{survey} {month} {closing}"))
 def monthly_run(
-    survey: str,
+    survey: SurveyName,
     month: str,
     closing: Closing = "preliminary",
     model: str | None = None,
@@ -28,12 +26,16 @@ def monthly_run(
     workers: int | None = None,
     engine: EngineName | None = None,
     algorithm: Algorithm | None = None,
+    trial: str = "",
+    bridge: bool = False,
 ) -> Summary:
     """Estimate and publish one month. An option left empty comes from the settings."""
-    request = make_request(survey, month, closing, model, seed, workers, engine, algorithm)
+    request = make_request(
+        survey, month, closing, model, seed, workers, engine, algorithm, trial, bridge
+    )
     with (
         open_database(request.settings) as database,
-        shared_workers(request.settings.workers) as pool,
+        shared_fitter(database, request.settings) as fitter,
         recorded_run(database, request, flow_run.id) as run_id,
     ):
         reading = inputs.read_inputs(database, run_id, request)
@@ -43,39 +45,25 @@ def monthly_run(
             reading = inputs.estimate_from_reports(request, reading)
         findings += inputs.validate_inputs(database, run_id, request, reading)
         jobs = fits.plan_fits(request, reading)
-        results = _fit_all(jobs, pool, request)
+        results = [future.result() for future in fitter.start(jobs)]
         release = releases.assemble(request, reading, results)
-        release_id = releases.publish(database, run_id, request, release)
-        return releases.report(database, request, release_id, release, findings)
+        published = releases.publish(database, run_id, request, release)
+        return releases.report(database, request, published, release, findings)
 
 
-@flow(name="backfill", flow_run_name="{survey} {first} to {last}", persist_result=False)
-def backfill(
-    survey: str,
-    first: str,
-    last: str,
-    closing: Closing = "preliminary",
-    model: str | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    engine: EngineName | None = None,
-    algorithm: Algorithm | None = None,
-) -> list[Summary]:
-    """Run each month in turn, stopping at the first that fails."""
-    options = (closing, model, seed, workers, engine, algorithm)
-    settings = make_request(survey, first, *options).settings
-    months, summaries = month_range(first, last), []
-    with open_database(settings), shared_workers(settings.workers), month_progress(months) as done:
-        for month in months:
-            summaries.append(monthly_run(survey, month, *options))
-            done(summaries[-1])
-    return summaries
+@flow(**options("monthly cycle", "{survey} cycle"))
+def monthly_cycle(survey: SurveyName, month: str | None = None) -> list[Summary]:
+    """Publish last month's final, then this month's preliminary on it.
 
-
-def _fit_all(jobs: list[FitJob], pool: Workers, request: Request) -> list[FitResult]:
-    """Run a task for each job. A task's thread only waits; the fit runs in a worker process."""
-    shared = {"workers": pool, "timeout": request.settings.fit_timeout}
-    runner: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=pool.count)
-    with runner:
-        futures = [runner.submit(fits.fit, {"job": job, **shared}) for job in jobs]
-        return [future.result() for future in futures]
+    With no month, it is taken from the time that the run was scheduled for.
+    """
+    settings = load_settings()
+    month = month or scheduled_month(survey, flow_run.scheduled_start_time, settings.schedule)
+    request = make_request(survey, month)
+    final = make_request(survey, add_months(month, -1), "final")
+    with open_database(settings) as database:
+        inputs.wait_for_inputs(database, request)
+        with database.connect() as connection:
+            runs = [final] * needs_final(connection, final) + [request]
+        with shared_fitter(database, settings):
+            return [monthly_run(survey, each.month, as_closing(each.closing)) for each in runs]

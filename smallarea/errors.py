@@ -15,3 +15,7 @@ class ServiceError(SmallAreaError):
 
 class FitError(SmallAreaError):
     """A model could not be fitted to these data."""
+
+
+class ConflictError(InputError):
+    """Someone else got there first."""

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ class FitJob:
     gate: Gate = field(default_factory=Gate)
     industry: str = ""
     element: str = ""
+    month: str = ""
+    level: float = 0.9
 
     @property
     def label(self) -> str:
@@ -82,6 +84,19 @@ def run_fit(job: FitJob) -> FitResult:
                 if posterior is not None and attempt.problem is None:
                     return FitResult(job, posterior, tuple(attempts))
     raise FitError(f"No model could fit {job.label or 'these data'}. {_reasons(attempts)}")
+
+
+def finish(job: FitJob) -> FitResult:
+    """Fit, and keep only what a release needs: draws are large, and only JOLTS adds them up."""
+    result = run_fit(job)
+    posterior = result.posterior
+    lighter = replace(
+        posterior,
+        bounds=(job.level, *posterior.interval(job.level)),
+        draws=posterior.draws if job.survey == "jolts" else None,
+        variance_draws=None,
+    )
+    return replace(result, posterior=lighter)
 
 
 def _attempts(model: Model[Any], job: FitJob) -> Iterator[tuple[Attempt, Posterior | None]]:

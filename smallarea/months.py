@@ -1,6 +1,8 @@
 """Reference months, which are `YYYY-MM` text everywhere and so sort by date."""
 
 import re
+from datetime import datetime, time
+from zoneinfo import ZoneInfo
 
 from smallarea.errors import InputError
 
@@ -12,6 +14,17 @@ def checked_month(text: str) -> str:
     if not re.fullmatch(MONTH_PATTERN, text):
         raise InputError(f"{text!r} is not a month. Write it as YYYY-MM, such as 2023-04.")
     return text
+
+
+def checked_time(text: str, zone: str) -> datetime:
+    """Return an ISO time, in `zone` unless it has an offset. A date alone means that day's end."""
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a time. Write it as 2024-03-01T09:30.") from None
+    if len(text) <= len("YYYY-MM-DD"):
+        moment = datetime.combine(moment, time.max)
+    return moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone))
 
 
 def add_months(month: str, count: int) -> str:

@@ -6,18 +6,16 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from smallarea.summary import Summary
-
 
 @contextmanager
-def month_progress(months: Sequence[str]) -> Iterator[Callable[[Summary], None]]:
+def month_progress(months: Sequence[str]) -> Iterator[Callable[[str], None]]:
     """Show a bar, and yield the function to call as each month is published."""
     columns = ("Months", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(*columns, console=Console(stderr=True, soft_wrap=True)) as progress:
         bar = progress.add_task("", total=len(months))
 
-        def done(summary: Summary) -> None:
-            print("\n  Warning: ".join([summary.headline, *summary.warnings]), flush=True)
+        def done(message: str) -> None:
+            print(message, flush=True)
             progress.advance(bar)
 
         yield done

@@ -1,5 +1,6 @@
 """What a run was asked to do."""
 
+import re
 from dataclasses import dataclass
 
 from smallarea import engines
@@ -8,7 +9,7 @@ from smallarea.fitting import FitJob
 from smallarea.models import get_model
 from smallarea.models.base import ModelData
 from smallarea.months import checked_month
-from smallarea.names import SURVEYS, Algorithm, Closing, EngineName
+from smallarea.names import SURVEYS, Action, Algorithm, Closing, EngineName
 from smallarea.seeds import derive_seed
 from smallarea.settings import Settings, load_settings
 
@@ -19,8 +20,15 @@ class Request:
 
     survey: str
     month: str
-    closing: Closing
+    closing: str
     settings: Settings
+    trial: str = ""
+    action: Action = "estimate"
+
+    @property
+    def label(self) -> str:
+        trial = f" (trial {self.trial})" if self.trial else ""
+        return f"{self.survey.upper()} {self.month} {self.closing}{trial}"
 
     def job(self, data: ModelData, industry: str, element: str = "") -> FitJob:
         """Return the job that fits one industry, with a seed of its own."""
@@ -34,6 +42,8 @@ class Request:
             gate=settings.gate,
             industry=industry,
             element=element,
+            month=self.month,
+            level=settings.level,
         )
 
 
@@ -46,16 +56,26 @@ def make_request(
     workers: int | None = None,
     engine: EngineName | None = None,
     algorithm: Algorithm | None = None,
+    trial: str = "",
+    bridge: bool = False,
 ) -> Request:
     """Lay a command's options over the settings, and check them. `model` is for every industry."""
     if survey not in SURVEYS:
         raise InputError(f"Unknown survey {survey!r}. Choose from: {', '.join(SURVEYS)}.")
+    if not re.fullmatch(r"[\w.-]{0,40}", trial):
+        raise InputError("A trial's name has at most 40 letters, digits, points and dashes.")
+    if bridge and survey != "ces":
+        raise InputError("Only CES months chain, so only they need a bridge.")
+    model = "direct" if bridge else model
     sampling = {"engine": engine, "algorithm": algorithm}
-    settings = load_settings({"seed": seed, "workers": workers, "sampling": sampling})
+    settings = load_settings(
+        {"seed": seed, "workers": workers, "sampling": sampling}, checked_month(month)
+    )
     own = settings.survey(survey)
     if model is not None:
         own = own.model_copy(update={"model": model, "models": {}})
     for name in {own.model, *own.models.values()}:
         get_model(survey, name)
     resolved = {survey: own, "sampling": engines.resolve(settings.sampling)}
-    return Request(survey, checked_month(month), closing, settings.model_copy(update=resolved))
+    action: Action = "bridge" if bridge else "estimate"
+    return Request(survey, month, closing, settings.model_copy(update=resolved), trial, action)

@@ -2,12 +2,14 @@
 
 import logging
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
+from zoneinfo import available_timezones
 
-from pydantic import Field, SecretStr, StringConstraints, ValidationError
+from pydantic import Field, SecretStr, StringConstraints, ValidationError, field_validator
 from pydantic_settings import (
     BaseSettings,
     EnvSettingsSource,
@@ -17,10 +19,12 @@ from pydantic_settings import (
 
 from smallarea.errors import InputError
 from smallarea.home import home_folder
-from smallarea.names import Pairing
+from smallarea.months import MONTH_PATTERN
+from smallarea.names import SURVEYS, Pairing
 from smallarea.options import Disclosure, Gate, Options, Sampling, Screening
 
 DomainKey = Annotated[str, StringConstraints(pattern=r"^[0-9]{2}/[0-9]{5}/[^/\s]+$")]
+_DATED = {"seed", "level", "sampling", "gate", "screening", "disclosure", *SURVEYS}
 
 
 class SurveySettings(Options):
@@ -56,6 +60,25 @@ class JoltsSettings(SurveySettings):
     scale_to_official: bool = False
 
 
+class Schedule(Options):
+    """When `serve` runs each survey. An empty cron leaves a survey to be started by hand."""
+
+    time_zone: str = "UTC"
+    ces_cron: str = "0 6 15 * *"
+    ces_lag_months: int = Field(default=1, ge=0)
+    jolts_cron: str = "0 6 25 * *"
+    jolts_lag_months: int = Field(default=2, ge=0)
+    wait_minutes: float = Field(default=1440, ge=0)
+    notification_block: str | None = Field(default=None, pattern=r"^[\w-]+/[\w-]+$")
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        if name not in available_timezones():
+            raise ValueError("not a time zone, such as America/New_York")
+        return name
+
+
 class Settings(Options):
     """Everything that a user can set. docs/configuration.md describes each key."""
 
@@ -63,6 +86,9 @@ class Settings(Options):
     seed: int = Field(default=1, ge=0, lt=2**63)
     workers: int | None = Field(default=None, ge=1)
     fit_timeout: float = Field(default=1800, gt=0)
+    dask_address: str | None = None
+    keep_fits_days: float = Field(default=90, ge=0)
+    schedule: Schedule = Schedule()
     level: float = Field(default=0.9, gt=0, lt=1)
     sampling: Sampling = Sampling()
     gate: Gate = Gate()
@@ -74,6 +100,10 @@ class Settings(Options):
     def survey(self, name: str) -> SurveySettings:
         settings: SurveySettings = getattr(self, name)
         return settings
+
+    def of_method(self, survey: str) -> dict[str, Any]:
+        """Return the settings that can move one of a survey's numbers."""
+        return self.model_dump(mode="json", include=(_DATED - set(SURVEYS)) | {survey})
 
 
 class _Environment(BaseSettings, Settings):
@@ -90,19 +120,21 @@ def settings_file() -> Path | None:
     return next((path for path in places if path.is_file()), None)
 
 
-def load_settings(overrides: Mapping[str, Any] | None = None) -> Settings:
-    """Read the file, then the environment, then `overrides`, in which None means not given."""
+def load_settings(overrides: Mapping[str, Any] | None = None, month: str = "") -> Settings:
+    """Read the file as of `month`, then the environment, then `overrides`, where None is unset."""
     path = settings_file()
     try:
         values = tomllib.loads(path.read_text(encoding="utf-8-sig")) if path else {}
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read the settings in {path}: {error}") from error
+    origin = f" (settings: {path})" if path else ""
+    values = _as_of(values, month, origin)
     _warn_of_unknown_variables()
     try:
         values = _merged(values, EnvSettingsSource(_Environment)())
     except SettingsError as error:
         raise InputError(f"A SMALLAREA_* variable is not valid JSON: {error}") from error
-    return parse_settings(_merged(values, overrides or {}), f" (settings: {path})" if path else "")
+    return parse_settings(_merged(values, overrides or {}), origin)
 
 
 def parse_settings(values: Mapping[str, Any], origin: str = "") -> Settings:
@@ -116,6 +148,26 @@ def parse_settings(values: Mapping[str, Any], origin: str = "") -> Settings:
             for each in error.errors()
         )
         raise InputError(f"Bad setting or option{origin}. {problems}") from None
+
+
+def _as_of(values: dict[str, Any], month: str, origin: str) -> dict[str, Any]:
+    """Apply the `changes` in force in a reference month. Later ones are checked too."""
+    changes = values.pop("changes", [])
+    if not isinstance(changes, list) or not all(
+        isinstance(each, dict) and re.fullmatch(MONTH_PATTERN, str(each.get("from")))
+        for each in changes
+    ):
+        raise InputError(f'Bad setting{origin}. Each [[changes]] needs from = "YYYY-MM".')
+    in_force = values
+    for change in sorted(changes, key=lambda each: each["from"]):
+        start = change.pop("from")
+        if fixed := sorted(set(change) - _DATED):
+            raise InputError(f"Bad setting{origin}. {fixed[0]} cannot change by date.")
+        values = _merged(values, change)
+        parse_settings(values, f"{origin} in the change from {start}")
+        if start <= month:
+            in_force = values
+    return in_force
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Engine
+from sqlalchemy import Connection
 
+from smallarea.months import benchmark_before
 from smallarea.request import Request
-from smallarea.store.releases import Release, current_release, stale_months, stale_warning
+from smallarea.store.releases import Fitted, Published, Release, current_release
+from smallarea.store.status import attention, stale_months
 from smallarea.validation.findings import Finding
 
 
@@ -30,13 +32,19 @@ class Summary:
 
 
 def summarise(
-    engine: Engine, request: Request, release_id: int, release: Release, findings: Sequence[Finding]
+    connection: Connection,
+    request: Request,
+    published: Published,
+    release: Release,
+    findings: Sequence[Finding],
 ) -> Summary:
     """Describe a release just published."""
-    methods, fits = release.estimates["method"].value_counts(), release.fits
+    assert isinstance(release.fitted, Fitted)
+    methods, fits = release.estimates["method"].value_counts(), release.fitted.fits
     fallen = fits[fits["fallback"]]
     headline = (
-        f"{request.survey.upper()} {request.month} {request.closing}: release {release_id}, "
+        f"{request.label}: {'' if published.new else 'unchanged from '}release "
+        f"{published.release_id}, "
         f"{methods.get('model', 0):,} model and {methods.get('direct', 0):,} direct estimates, "
         f"{len(release.review):,} to review, {len(fallen)} of {len(fits)} fits fell back."
     )
@@ -47,13 +55,28 @@ def summarise(
     ]
     if fits["approximate"].any():
         warnings.append("These estimates are approximate, and no convergence gate applies to them.")
-    with engine.connect() as connection:
-        if current_release(connection, request.survey, request.month) != release_id:
-            warnings.append("The month's final release stays current. Use --closing final.")
-        stale = stale_months(connection, request.survey)
-    if request.month in stale:
-        warnings.append(stale_warning(request.survey, stale))
+    if request.action == "bridge":
+        warnings.append("This month had no sample, and is bridged by the predictor alone.")
+    if reopened := sum(not stands for stands in release.decisions.values()):
+        warnings.append(f"The inputs of {reopened:,} decisions changed, so they are reopened.")
+    warnings += _standing(connection, request, published)
     notes = tuple(finding.headline for finding in findings if not finding.success)
+    due = benchmark_before(request.month, request.settings.ces.benchmark_month)
+    if release.benchmark not in (None, due):
+        notes += (
+            f"levels chain from {release.benchmark} until `smallarea benchmark --month {due}`",
+        )
     if suppressed := release.estimates["suppressed"].count():
         notes += (f"{suppressed:,} estimates are suppressed, to protect the businesses in them",)
-    return Summary(request.survey, request.month, release_id, headline, tuple(warnings), notes)
+    return Summary(
+        request.survey, request.month, published.release_id, headline, tuple(warnings), notes
+    )
+
+
+def _standing(connection: Connection, request: Request, published: Published) -> list[str]:
+    current = current_release(connection, request.survey, request.month, request.trial)
+    if current is not None and current.release_id != published.release_id:
+        return [f"The month's {current.closing} release stays current."]
+    if request.month in stale_months(connection, request.survey, request.trial):
+        return attention(connection, request.survey, request.trial)
+    return []

@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from types import TracebackType
@@ -67,6 +67,15 @@ class Workers:
             raise FitError(f"{label} ran past fit_timeout ({timeout:g} s).") from None
         except ProcessExpired as error:
             raise FitError(f"{label} lost its worker process (exit {error.exitcode}).") from None
+
+    def call_all(
+        self, function: Callable[[ItemT], ResultT], items: Iterable[ItemT], timeout: float
+    ) -> list[ResultT]:
+        """Return `call` of each item, in order."""
+        with ThreadPoolExecutor(self.count) as threads:
+            return list(
+                threads.map(lambda item: self.call(function, item, "A fit", timeout), items)
+            )
 
     def map(
         self, function: Callable[[ItemT], ResultT], items: Iterable[ItemT]

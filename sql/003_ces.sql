@@ -5,7 +5,7 @@ CREATE TABLE ces_estimates (
     state               text NOT NULL,
     area                text NOT NULL,
     industry            text NOT NULL,
-    method              text NOT NULL CHECK (method IN ('model', 'direct', 'aggregate')),
+    method              text NOT NULL CHECK (method IN ('model', 'direct', 'census', 'aggregate')),
     model               text,
     direct_ratio        double precision,
     model_ratio         double precision,
@@ -38,7 +38,7 @@ CREATE TABLE ces_estimates (
         0 <= model_ratio_lower AND model_ratio_lower <= model_ratio
         AND model_ratio <= model_ratio_upper AND model_ratio_upper < 'Infinity'),
     CONSTRAINT domains_have_a_model CHECK (
-        method = 'aggregate'
+        method IN ('aggregate', 'census')
         OR num_nulls(model, model_ratio, model_ratio_lower, model_ratio_upper, cycle_method) = 0)
 );
 
@@ -64,4 +64,5 @@ CREATE VIEW current_ces_estimates AS
 SELECT r.month, r.closing, e.* FROM current_releases r JOIN ces_estimates e USING (release_id);
 
 CREATE VIEW current_ces_direct AS
-SELECT r.month, r.closing, d.* FROM current_releases r JOIN ces_direct_used d USING (release_id);
+SELECT r.month, r.closing, d.*
+FROM current_releases r JOIN ces_direct_used d ON d.release_id = r.fitted_in;

@@ -24,11 +24,15 @@ CREATE TABLE jolts_official (
     state      text,
     industry   text,
     total      double precision,
+    -- BLS's are rounded to thousands, and its all-industry total is total nonfarm.
+    from_bls   boolean DEFAULT false,
     load_id    bigint REFERENCES loads,
     source_row bigint,
     row_id     bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY
 );
 CREATE INDEX ON jolts_official (month);
+
+CREATE TABLE jolts_official_adjusted (LIKE jolts_official INCLUDING ALL);
 
 CREATE TABLE jolts_regions (
     state      text,
@@ -84,6 +88,12 @@ INSERT INTO jolts_crosswalk (industry, ces_industries) VALUES
     ('910000', '90910000'),
     ('920000', '90920000+90930000');
 
+CALL track_changes('jolts_direct');
+CALL track_changes('jolts_official');
+CALL track_changes('jolts_official_adjusted');
+CALL track_changes('jolts_regions');
+CALL track_changes('jolts_crosswalk');
+
 CREATE TABLE jolts_estimates (
     release_id      bigint NOT NULL REFERENCES releases,
     element         text NOT NULL,
@@ -103,6 +113,8 @@ CREATE TABLE jolts_estimates (
     -- The CES release that some or all of the employment came from.
     ces_release_id  bigint REFERENCES releases,
     scaled          boolean NOT NULL,
+    -- What the estimate would be with no analyst's decision.
+    model_estimate  double precision NOT NULL,
     direct_variance double precision,
     fitted_variance double precision CHECK (fitted_variance > 0 AND fitted_variance < 'Infinity'),
     respondents     integer,
@@ -141,4 +153,5 @@ CREATE VIEW current_jolts_estimates AS
 SELECT r.month, r.closing, e.* FROM current_releases r JOIN jolts_estimates e USING (release_id);
 
 CREATE VIEW current_jolts_direct AS
-SELECT r.month, r.closing, d.* FROM current_releases r JOIN jolts_direct_used d USING (release_id);
+SELECT r.month, r.closing, d.*
+FROM current_releases r JOIN jolts_direct_used d ON d.release_id = r.fitted_in;

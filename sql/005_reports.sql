@@ -1,4 +1,4 @@
--- Establishment reports, which are confidential, and the marks that keep cells from release.
+-- Establishment reports, which are confidential.
 
 CREATE TABLE ces_reports (
     month               text NOT NULL CONSTRAINT month_is_yyyy_mm CHECK (is_month(month)),
@@ -17,7 +17,7 @@ CREATE TABLE ces_reports (
     row_id              bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY
 );
 CREATE INDEX ON ces_reports (month);
-CREATE INDEX ON ces_reports (industry);
+CREATE INDEX ON ces_reports (industry, month);
 
 CREATE TABLE jolts_reports (
     month               text NOT NULL CONSTRAINT month_is_yyyy_mm CHECK (is_month(month)),
@@ -66,6 +66,11 @@ CREATE TABLE birth_death (
 );
 CREATE INDEX ON birth_death (month);
 
+CALL track_changes('ces_reports');
+CALL track_changes('jolts_reports');
+CALL track_changes('establishments');
+CALL track_changes('birth_death');
+
 CREATE TABLE influential_reports (
     release_id bigint NOT NULL REFERENCES releases,
     state      text NOT NULL,
@@ -84,36 +89,4 @@ CALL make_insert_only('influential_reports');
 
 CREATE VIEW current_influential_reports AS
 SELECT r.survey, r.month, r.closing, i.*
-FROM current_releases r JOIN influential_reports i USING (release_id);
-
--- released_<survey>_estimates is current_<survey>_estimates with a suppressed cell's figures
--- blank. Every fractional column is blanked, so one added later is safe by default.
-CREATE PROCEDURE make_released_view(survey text) LANGUAGE plpgsql AS $$
-BEGIN
-    EXECUTE format(
-        'CREATE OR REPLACE VIEW %I AS SELECT %s FROM %I',
-        'released_' || survey || '_estimates',
-        (SELECT string_agg(
-                    format(CASE WHEN atttypid = 'float8'::regtype
-                                THEN 'CASE WHEN suppressed IS NULL THEN %1$I END AS %1$I'
-                                ELSE '%1$I' END, attname),
-                    ', ' ORDER BY attnum)
-         FROM pg_attribute
-         WHERE attrelid = ('current_' || survey || '_estimates')::regclass AND attnum > 0),
-        'current_' || survey || '_estimates');
-END $$;
-
-CALL make_released_view('ces');
-CALL make_released_view('jolts');
-
-DO $$
-BEGIN
-    BEGIN
-        CREATE ROLE smallarea_reader NOLOGIN;
-    -- Roles belong to the whole server, so it may be there, or be an administrator's to make.
-    EXCEPTION WHEN duplicate_object OR unique_violation OR insufficient_privilege THEN NULL;
-    END;
-    IF to_regrole('smallarea_reader') IS NOT NULL THEN
-        GRANT SELECT ON released_ces_estimates, released_jolts_estimates TO smallarea_reader;
-    END IF;
-END $$;
+FROM current_releases r JOIN influential_reports i ON i.release_id = r.fitted_in;

@@ -1,28 +1,75 @@
 """Planning and running a month's fits."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from prefect import get_run_logger, task
-from prefect.cache_policies import NO_CACHE
+from prefect import get_run_logger
+from sqlalchemy import Engine
 
 from smallarea import engines
-from smallarea.fitting import FitJob, FitResult, run_fit
-from smallarea.provenance import program_names
+from smallarea.errors import InputError, ServiceError
+from smallarea.fitting import FitJob, FitResult, finish
+from smallarea.provenance import fitting_code, program_names
 from smallarea.request import Request
+from smallarea.store.finished_fits import find_fits
+from smallarea.store.snapshot import Snapshot, latest_marks
 from smallarea.surveys import get_survey
 from smallarea.surveys.base import Reading
+from smallarea.tasks.steps import step
 from smallarea.workers import Workers
 
+_FIT_NAME = "fit {job.label} {job.month}"
 
-@task(name="plan fits", cache_policy=NO_CACHE, persist_result=False)
+
+@step("plan fits")
 def plan_fits(request: Request, reading: Reading[Any]) -> list[FitJob]:
-    engines.prepare(map(engines.load_program, program_names(request)), request.settings.sampling)
+    return _planned(request, reading)
+
+
+@step("plan ahead", "plan {request.month} ahead")
+def plan_ahead(database: Engine, request: Request) -> list[FitJob]:
+    """Return a later month's jobs, if they are known before the month before it is published."""
+    with database.connect() as connection:
+        snapshot = Snapshot(connection, latest_marks(connection), request.trial)
+        reading = get_survey(request.survey).read_ahead(snapshot, request)
+    if reading is None:
+        return []
+    findings = get_survey(request.survey).validate(reading.inputs, request)
+    if any(each.fatal and not each.success for each in findings):
+        raise InputError(f"The inputs of {request.label} are broken; its own run will say how.")
+    return _planned(request, reading)
+
+
+@step("reuse finished fits")
+def reuse_fits(database: Engine, jobs: Sequence[FitJob]) -> list[FitResult | None]:
+    with database.connect() as connection:
+        found = find_fits(connection, jobs)
+    get_run_logger().info(
+        "%d of %d fits were finished before.", len(jobs) - found.count(None), len(jobs)
+    )
+    return found
+
+
+@step("fit", _FIT_NAME)
+def fit(job: FitJob, workers: Workers, timeout: float) -> FitResult:
+    return _logged(workers.call(finish, job, f"The fit of {job.label}", timeout))
+
+
+@step("fit", _FIT_NAME)
+def fit_on_dask(job: FitJob, code: str) -> FitResult:
+    if fitting_code(engines.resolve(job.sampling)) != code:
+        raise ServiceError("A Dask worker has other versions of smallarea or its libraries.")
+    return _logged(finish(job))
+
+
+def _planned(request: Request, reading: Reading[Any]) -> list[FitJob]:
+    if not request.settings.dask_address:
+        programs = map(engines.load_program, program_names(request))
+        engines.prepare(programs, request.settings.sampling)
     return get_survey(request.survey).plan(reading.inputs, request)
 
 
-@task(name="fit", task_run_name="fit {job.label}", cache_policy=NO_CACHE, persist_result=False)
-def fit(job: FitJob, workers: Workers, timeout: float) -> FitResult:
-    result = workers.call(run_fit, job, f"The fit of {job.label}", timeout)
+def _logged(result: FitResult) -> FitResult:
     for attempt in result.attempts:
         get_run_logger().info("%s: %s", attempt.model, attempt.problem or "passed the gate")
     return result

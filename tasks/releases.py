@@ -1,21 +1,24 @@
 """Assembling, publishing and reporting a release."""
 
 import json
+import re
 from collections.abc import Sequence
 from typing import Any
 
-from prefect import task
+import pandas as pd
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
-from prefect.cache_policies import NO_CACHE
 from sqlalchemy import Engine
 
 from smallarea.fitting import FitResult
+from smallarea.operations.revising import Benchmark, apply_benchmark
 from smallarea.request import Request
 from smallarea.store import releases
-from smallarea.store.releases import Release
+from smallarea.store.finished_fits import forget_old_fits
+from smallarea.store.releases import Fitted, Published, Release
 from smallarea.summary import Summary, summarise
 from smallarea.surveys import get_survey
 from smallarea.surveys.base import Reading
+from smallarea.tasks.steps import step
 from smallarea.validation.findings import Finding
 
 _DIAGNOSTICS = [
@@ -31,27 +34,43 @@ _DIAGNOSTICS = [
 ]
 
 
-@task(name="screen and assemble", cache_policy=NO_CACHE, persist_result=False)
+@step("screen and assemble")
 def assemble(request: Request, reading: Reading[Any], results: Sequence[FitResult]) -> Release:
     return get_survey(request.survey).assemble(reading, results, request)
 
 
-@task(name="publish", cache_policy=NO_CACHE, persist_result=False)
-def publish(database: Engine, run_id: int, request: Request, release: Release) -> int:
-    return releases.publish(database, run_id, request, release)
+@step("publish")
+def publish(database: Engine, run_id: int, request: Request, release: Release) -> Published:
+    with database.begin() as connection:
+        forget_old_fits(connection, request.settings.keep_fits_days)
+        return releases.publish(connection, run_id, request, release)
 
 
-@task(name="report", cache_policy=NO_CACHE, persist_result=False)
+@step("report")
 def report(
     database: Engine,
     request: Request,
-    release_id: int,
+    published: Published,
     release: Release,
     findings: Sequence[Finding],
 ) -> Summary:
-    summary = summarise(database, request, release_id, release, findings)
-    key = f"{request.survey}-{request.month}"
-    create_markdown_artifact(summary.markdown(), key=f"{key}-summary")
-    table = release.fits[_DIAGNOSTICS].round({"seconds": 1, "max_rhat": 3, "min_ess": 0})
-    create_table_artifact(json.loads(table.to_json(orient="records")), key=f"{key}-diagnostics")
+    assert isinstance(release.fitted, Fitted)
+    with database.connect() as connection:
+        summary = summarise(connection, request, published, release, findings)
+    key = re.sub(r"[^a-z0-9]+", "-", f"{request.survey} {request.month} {request.trial}".lower())
+    table = release.fitted.fits[_DIAGNOSTICS].round({"seconds": 1, "max_rhat": 3, "min_ess": 0})
+    _show(key.strip("-"), summary.markdown(), "diagnostics", table)
     return summary
+
+
+@step("benchmark")
+def benchmark(database: Engine, month: str, flow_run_id: str | None) -> Benchmark:
+    done = apply_benchmark(database, month, flow_run_id)
+    table = done.revision.by_industry().round(2)
+    _show(f"benchmark-{month}", "\n\n".join(done.lines()), "revisions", table)
+    return done
+
+
+def _show(key: str, summary: str, name: str, table: pd.DataFrame) -> None:
+    create_markdown_artifact(summary, key=f"{key}-summary")
+    create_table_artifact(json.loads(table.to_json(orient="records")), key=f"{key}-{name}")

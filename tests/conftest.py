@@ -35,9 +35,15 @@ def postgres(home):
 
 
 @pytest.fixture(scope="session")
-def prefect(home):
+def workers(home):
+    with shared_workers(2):
+        yield
+
+
+@pytest.fixture(scope="session")
+def prefect(workers):
     """No test module may import Prefect at its top: it reads its settings on import."""
-    with prefect_api() as api, shared_workers(2):
+    with prefect_api() as api:
         api.wait()
         yield api
 

@@ -22,7 +22,10 @@ _MODEL_COLUMNS = {
 
 
 def estimate_month(
-    inputs: CesInputs, results: Sequence[FitResult], settings: Settings
+    inputs: CesInputs,
+    results: Sequence[FitResult],
+    settings: Settings,
+    decided: "pd.Series[str] | None" = None,
 ) -> pd.DataFrame:
     """Return a row for each domain and for each area's total."""
     start = _starting_point(inputs, settings.ces)
@@ -33,22 +36,39 @@ def estimate_month(
         respondents=direct["respondents"],
         thin_data=thin_data(direct["ratio"], direct["variance"], direct["respondents"]),
     )
-    use_direct = _chosen_methods(table, settings.ces).eq("direct") & direct["ratio"].notna()
-    table["method"] = np.where(use_direct, "direct", "model")
-    table["ratio"] = table["direct_ratio"].where(use_direct, table["model_ratio"])
-    table["ratio_se"] = (table["fitted_variance"] ** 0.5).where(use_direct, table["model_ratio_se"])
+    return chained(table, settings, decided)
+
+
+def chained(
+    table: pd.DataFrame, settings: Settings, decided: "pd.Series[str] | None"
+) -> pd.DataFrame:
+    """Choose each domain's ratio and apply it to `previous_employment` and `previous_se`."""
+    chosen = _chosen_methods(table, settings.ces)
+    if decided is not None and len(decided):
+        chosen = decided.reindex(table.index).fillna(chosen)
+    use_direct = chosen.eq("direct") & table["direct_ratio"].notna()
+    table = table.assign(
+        method=np.where(use_direct, "direct", "model"),
+        ratio=table["direct_ratio"].where(use_direct, table["model_ratio"]),
+        ratio_se=(table["fitted_variance"] ** 0.5).where(use_direct, table["model_ratio_se"]),
+    )
     table["employment"], table["se"] = chain(
         table["previous_employment"].to_numpy(),
         table.pop("previous_se").to_numpy(),
         table["ratio"].to_numpy(),
         table["ratio_se"].to_numpy(),
     )
-    domains = table.reset_index()
+    return with_totals(table.reset_index(), settings.level)
+
+
+def with_totals(domains: pd.DataFrame, level: float) -> pd.DataFrame:
+    """Add each area's total, and every level's interval."""
+    domains = domains.sort_values(DOMAIN, ignore_index=True)
     rows = pd.concat([domains, area_totals(domains)], ignore_index=True)
     rows["lower"], rows["upper"] = level_interval(
-        rows["employment"].to_numpy(), rows["se"].to_numpy(), settings.level
+        rows["employment"].to_numpy(), rows["se"].to_numpy(), level
     )
-    rows["flagged"] = rows["flagged"].eq(True)
+    rows["flagged"] = rows["flagged"].eq(True).fillna(False).astype(bool)
     return rows.sort_values(DOMAIN, ignore_index=True)
 
 

@@ -65,12 +65,23 @@ def suppression(estimates: pd.DataFrame, inputs: CesInputs, rule: Disclosure) ->
         reasons = sensitive_cells(
             reports["employment"].to_numpy()[rows], cell, respondents, level, rule
         )
-    if inputs.previous is not None:
-        earlier = inputs.previous.set_index(DOMAIN)["suppressed"].reindex(cells)
-        reasons = reasons.fillna(pd.Series(earlier.to_numpy(), dtype="str"))
+    return with_earlier_marks(estimates, reasons, inputs.previous, inputs.benchmark())
+
+
+def with_earlier_marks(
+    estimates: pd.DataFrame,
+    reasons: "pd.Series[str]",
+    earlier: pd.DataFrame | None,
+    benchmark: "pd.Series[float]",
+) -> "pd.Series[str]":
+    """Add the marks of `earlier` estimates to `reasons`, and whatever complements they need."""
+    cells = pd.MultiIndex.from_frame(estimates[DOMAIN])
+    if earlier is not None:
+        marks = earlier.set_index(DOMAIN)["suppressed"].reindex(cells)
+        reasons = reasons.fillna(pd.Series(marks.to_numpy(), dtype="str"))
     if reasons.isna().all():
         return reasons
-    sums = list(_sums(estimates, inputs.benchmark().reindex(cells).set_axis(estimates.index)))
+    sums = list(_sums(estimates, benchmark.reindex(cells).set_axis(estimates.index)))
     hidden = protect(reasons.notna().to_numpy(), sums, estimates["employment"].to_numpy())
     return with_complements(reasons, hidden)
 

@@ -6,10 +6,11 @@ import pandas as pd
 
 from smallarea.models import fallback_chain
 from smallarea.months import add_months, benchmark_before
+from smallarea.names import DOMAIN_KEYS
 from smallarea.reports.ces import MatchedSample
 from smallarea.settings import CesSettings
 
-DOMAIN = ["state", "area", "industry"]
+DOMAIN = DOMAIN_KEYS["ces"]
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,12 @@ class Window:
     month: str
 
     @classmethod
-    def of(cls, month: str, settings: CesSettings) -> "Window":
+    def of(cls, month: str, settings: CesSettings, benchmark: str | None = None) -> "Window":
+        """`benchmark` is by default the latest before the month, whether or not it is loaded."""
         names = {settings.model, *settings.models.values()}
         months = max(model.months for name in names for model in fallback_chain("ces", name))
         first_modelled = add_months(month, 1 - months)
-        benchmark = benchmark_before(month, settings.benchmark_month)
+        benchmark = benchmark or benchmark_before(month, settings.benchmark_month)
         # A cycle's first month looks back for the sample size of a domain that it lacks.
         opens_cycle = month == add_months(benchmark, 1)
         return cls(

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from smallarea import states as geography
 from smallarea.months import add_months, month_range
 
-STATES = [f"{code:02d}" for code in range(1, 57) if code not in (3, 7, 14, 43, 52)]
+STATES = list(geography.STATES)[:51]
 _INDUSTRIES = ("20000000", "42000000", "65620000", "70720000", "31000000", "55000000")
 _CENSUS_YEARS = 3
 

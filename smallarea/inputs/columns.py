@@ -13,11 +13,13 @@ from smallarea.inputs.kinds import Column
 from smallarea.inputs.numbers import MISSING, marks_shown, parse_number, undecided
 from smallarea.inputs.sheet import Sheet
 from smallarea.names import DecimalMark
+from smallarea.states import STATES
 
 _PROBLEMS_SHOWN = 10
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromkeys(
     ("0", "0.0", "false", "f", "no", "n", *MISSING), False
 )
+_STATE_CODES = {state.name.lower(): code for code, state in STATES.items()}
 
 
 class ColumnReader:
@@ -105,9 +107,10 @@ class ColumnReader:
 
     def _mark(self, column: Column, texts: pd.Series, unique: list[str]) -> DecimalMark:
         """Take the decimal mark from the option, the column, the file or the column's meaning."""
-        if self._decimal:
-            return self._decimal
         own = self._marks[column.name]
+        # A number that a workbook or a data file stores as one needs no option.
+        if self._decimal and (self._sheet.separator or set(own) != {"."}):
+            return self._decimal
         if len(own) == 2:
             other = self._quoted(own["."]) or " another value"
             cause = f"has a decimal comma, but{other} in the same column has a point"
@@ -121,6 +124,8 @@ class ColumnReader:
         comma_separated = self._sheet.separator == ","
         if column.type == "real" and written == {"."} and self._sheet.separator != ";":
             return "."
+        if column.type == "real" and written == {","} and self._sheet.separator == ";":
+            return ","
         if column.type != "real" and (
             written == {","} or (written == {"."} and not comma_separated)
         ):
@@ -137,9 +142,13 @@ def _code(text: str, column: Column) -> str | None:
     text = re.sub(r"""^(?:="(.*)"|'(.*))$""", r"\1\2", text)
     if text.lower() in MISSING:
         return column.default
+    if column.name == "state" and text.lower() in _STATE_CODES:
+        return _STATE_CODES[text.lower()]
     if column.width and re.fullmatch(r"[0-9]+[.,]0{1,2}|[0-9](\.[0-9]+)?[eE]\+?0?[0-9]", text):
         number = Decimal(text.replace(",", "."))
         text = str(int(number)) if number == int(number) else text
+    if not column.width and re.fullmatch(r"[0-9]+\.0", text):
+        text = text.removesuffix(".0")
     if text.isdigit() and (len(text) >= column.padded_from or text == "0"):
         return text.zfill(column.width)
     return {"upper": text.upper(), "lower": text.lower(), None: text}[column.case]

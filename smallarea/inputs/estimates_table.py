@@ -13,7 +13,7 @@ from smallarea.inputs.columns import ColumnReader
 from smallarea.inputs.dates import parse_months
 from smallarea.inputs.kinds import Column
 from smallarea.inputs.numbers import MISSING
-from smallarea.inputs.sheet import column_name, read_sheet
+from smallarea.inputs.sheet import column_name, read_sheets
 from smallarea.models.area_data import AreaData, in_units_of
 from smallarea.months import add_months, month_range
 from smallarea.names import DecimalMark
@@ -81,7 +81,12 @@ class EstimatesTable:
     ) -> tuple["EstimatesTable", list[str]]:
         """Read a file. Returns the table, and notes on how it was read."""
         wanted = {name: column_name(name) for name in [*roles.labels, *roles.numbers]}
-        sheet = read_sheet(path, lambda names: len(set(wanted.values()) & set(names)))
+        needed = set(wanted.values())
+        sheet, *others = read_sheets(path, lambda names: len(needed & set(names)), len(needed))
+        if others and sheet.score == len(needed):
+            raise InputError(
+                f"{sheet.path} and {others[0].path} both hold these columns. Keep one."
+            )
         _require_columns(str(path), list(wanted.values()), list(sheet.cells.columns))
         reader = ColumnReader(sheet, [wanted[name] for name in roles.numbers], decimal)
         frame = pd.DataFrame({name: sheet.cells[wanted[name]] for name in roles.labels})

@@ -1,7 +1,7 @@
 """The input tables. One definition drives reading a file, storing it and validating a run."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from smallarea.months import MONTH_PATTERN
@@ -153,8 +153,16 @@ JOLTS_DIRECT = Kind(
     key=tuple(column.name for column in _JOLTS_KEY),
 )
 JOLTS_OFFICIAL = Kind(
-    "jolts_official", (*_JOLTS_KEY, Column("total", "count", strict=True)), JOLTS_DIRECT.key
+    "jolts_official",
+    (
+        *_JOLTS_KEY,
+        Column("total", "count", strict=True),
+        Column("from_bls", "flag", optional=True, default="false"),
+    ),
+    JOLTS_DIRECT.key,
 )
+# Kept for reference. No run reads it, since the estimates are not seasonally adjusted.
+JOLTS_ADJUSTED = replace(JOLTS_OFFICIAL, name="jolts_official_adjusted")
 JOLTS_REGIONS = Kind(
     "jolts_regions",
     (
@@ -216,8 +224,18 @@ ESTABLISHMENTS = Kind(
     key=("month", "unit"),
     confidential=True,
 )
+NAMES = Kind(
+    "names",
+    (
+        Column("list", "code", pattern=r"^[a-z_]+$", form="state, area or industry", case="lower"),
+        Column("code", "code"),
+        Column("name", "code", pattern=r"\S", form="a name"),
+    ),
+    key=("list", "code"),
+)
 
 KINDS = (
     *(CENSUS, CES_DIRECT, CES_REPORTS, BIRTH_DEATH),
     *(JOLTS_DIRECT, JOLTS_REPORTS, ESTABLISHMENTS, JOLTS_OFFICIAL, JOLTS_REGIONS, JOLTS_CROSSWALK),
+    *(JOLTS_ADJUSTED, NAMES),
 )

@@ -7,13 +7,20 @@ from pathlib import Path
 import pandas as pd
 
 from smallarea.errors import InputError
+from smallarea.inputs import bls
 from smallarea.inputs.columns import ColumnReader
 from smallarea.inputs.kinds import KINDS, Column, Kind
 from smallarea.inputs.numbers import MISSING, parse_number
-from smallarea.inputs.sheet import Sheet, read_sheet
+from smallarea.inputs.sheet import Sheet, read_sheets
 from smallarea.names import DecimalMark
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_TABLE_SUFFIXES = (
+    *(".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
+    *(".parquet", ".pq", ".sas7bdat", ".xpt", ".dta"),
+)
+_BLS_PREFIXES = ("sm.", "jt.")
+# So many of a header's names make a workbook's sheet an input, and not notes beside one.
+_LEAST_SCORE = 3
 # A covariate of one of these names would be mistaken for a column that a run adds.
 _RESERVED = {"predictor", "design_ratio", "row_id", "load_id", "source_row", "file", "covariates"}
 
@@ -22,7 +29,7 @@ _RESERVED = {"predictor", "design_ratio", "row_id", "load_id", "source_row", "fi
 class InputFile:
     """A checked file. `rows` is indexed by line, and has a column for each covariate."""
 
-    path: Path
+    path: str
     sha256: str
     kind: Kind
     rows: pd.DataFrame
@@ -36,21 +43,55 @@ def find_files(paths: Iterable[Path]) -> tuple[list[Path], list[Path]]:
         if not path.is_dir():
             found.append(path)
             continue
-        inside = sorted(each for each in path.iterdir() if not each.name.startswith("."))
+        inside = sorted(each for each in path.iterdir() if not each.name.startswith((".", "~$")))
         tables = [each for each in inside if _is_table(each)]
         if not tables:
-            raise InputError(f"{path}: no {', '.join(_TABLE_SUFFIXES)} file in this folder.")
+            raise InputError(f"{path}: no table in this folder.")
         found += tables
         passed_over += [each for each in inside if each not in tables]
     return found, passed_over
 
 
-def read_input(path: Path, decimal: DecimalMark | None = None) -> InputFile:
-    """Read and check one file."""
-    sheet = read_sheet(path, lambda names: max(_likeness(kind, names) for kind in KINDS))
-    kind = _kind_of(sheet)
-    if sheet.cells.empty:
-        raise InputError(f"{path}: a {kind.name} header with no rows under it.")
+def read_inputs(path: Path, decimal: DecimalMark | None = None) -> list[InputFile]:
+    """Read and check one file. A workbook, or a JOLTS download, can hold several inputs."""
+    found = []
+    for sheet in read_sheets(path, _header_score, _LEAST_SCORE):
+        sheet.cells.columns = pd.Index(_in_full(list(sheet.cells)))
+        names = list(sheet.cells)
+        complete = any(not kind.lacking(names) for kind in KINDS)
+        kind = None if bls.likeness(names) and not complete else _kind_of(sheet)
+        if sheet.cells.empty:
+            raise InputError(f"{sheet.path}: a header with no rows under it.")
+        tables = (
+            [(kind, _own_layout(sheet, kind, decimal))] if kind else _bls_layout(sheet, decimal)
+        )
+        for position, (each, rows) in enumerate(tables):
+            reader = ColumnReader(sheet, [], decimal, each.confidential)
+            keys = rows[list(each.key)]
+            reader.reject_duplicates(keys[~keys.index.duplicated()])
+            reader.finish()
+            notes = sheet.notes if position == len(tables) - 1 else []
+            found.append(InputFile(sheet.path, sheet.sha256, each, rows, notes))
+    return found
+
+
+def _header_score(names: list[str]) -> int:
+    own = max(_likeness(kind, _in_full(names)) for kind in KINDS)
+    is_small_input = any(not kind.lacking(names) for kind in KINDS) or bls.likeness(names) > 0
+    return max(own, bls.likeness(names), _LEAST_SCORE * is_small_input)
+
+
+def _in_full(names: list[str]) -> list[str]:
+    """Undo the cut to eight letters that a SAS transport file makes."""
+    whole = {name[:8]: name for kind in KINDS for name in kind.names if len(name) > 8}
+    return [name if whole.get(name, name) in names else whole[name] for name in names]
+
+
+def _bls_layout(sheet: Sheet, decimal: DecimalMark | None) -> bls.Tables:
+    return [(kind, rows[kind.names]) for kind, rows in bls.read_bls(sheet, decimal)]
+
+
+def _own_layout(sheet: Sheet, kind: Kind, decimal: DecimalMark | None) -> pd.DataFrame:
     present = [column for column in kind.columns if column.name in sheet.cells]
     present += _covariates(sheet, kind)
     numeric = [column.name for column in present if column.numeric]
@@ -63,23 +104,21 @@ def read_input(path: Path, decimal: DecimalMark | None = None) -> InputFile:
             filled = pd.Series(column.default, index=rows.index, dtype=object)
             rows[column.name] = filled.astype(float if column.numeric else "str")
     reader.finish()
-    reader.reject_duplicates(rows[list(kind.key)])
-    reader.finish()
-    return InputFile(path, sheet.sha256, kind, rows, sheet.notes)
+    return rows
 
 
 def read_frames(paths: Iterable[Path]) -> dict[str, pd.DataFrame]:
     """Read files and folders into one frame for each kind. A later row replaces an earlier."""
     frames: dict[str, pd.DataFrame] = {}
-    for path in find_files(paths)[0]:
-        file = read_input(path)
+    for file in (each for path in find_files(paths)[0] for each in read_inputs(path)):
         rows = pd.concat([frames.get(file.kind.name), file.rows], ignore_index=True)
         frames[file.kind.name] = rows.drop_duplicates(list(file.kind.key), keep="last")
     return frames
 
 
 def _is_table(path: Path) -> bool:
-    return path.is_file() and path.name.lower().removesuffix(".gz").endswith(_TABLE_SUFFIXES)
+    name = path.name.lower().removesuffix(".gz")
+    return path.is_file() and (name.endswith(_TABLE_SUFFIXES) or name.startswith(_BLS_PREFIXES))
 
 
 def _likeness(kind: Kind, names: list[str]) -> int:
@@ -102,7 +141,9 @@ def _kind_of(sheet: Sheet) -> Kind:
             f"Its header has: {', '.join(names)}."
         )
     known = "".join(f"\n  {each.name}: {', '.join(each.required)}" for each in KINDS)
-    raise InputError(f"{sheet.path}: no header of a known input was found. These are:{known}")
+    raise InputError(
+        f"{sheet.path}: no header of a known input or of a BLS download. Inputs are:{known}"
+    )
 
 
 def _covariates(sheet: Sheet, kind: Kind) -> list[Column]:

@@ -15,8 +15,9 @@ from pathlib import Path
 import pandas as pd
 
 from smallarea.errors import InputError
+from smallarea.inputs import limits
+from smallarea.inputs.binary import read_binary
 
-MAX_BYTES = 1024**3
 _HEADER_SEARCH_LINES = 30
 _SEPARATORS = ",;\t|"
 _BYTE_ORDER_MARKS = (
@@ -27,17 +28,24 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+_HEADER_SEARCH_TEXT = 1_000_000
+HeaderScore = Callable[[list[str]], float]
 Rows = Iterator[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Trimmed cells under normalised column names, indexed by their line in the file."""
+    """Trimmed cells under normalised column names, indexed by their line in the file.
 
-    path: Path
+    `path` includes the sheet's name in a workbook of several. `separator` is empty unless the
+    file is text. `score` is its header's.
+    """
+
+    path: str
     sha256: str
     cells: pd.DataFrame
     separator: str
+    score: float
     notes: list[str] = field(default_factory=list)
 
 
@@ -46,33 +54,77 @@ def column_name(text: str) -> str:
     return re.sub(r"[\s-]+", "_", text.strip().lstrip("\ufeff#").strip().lower())
 
 
-def read_sheet(path: Path, header_score: Callable[[list[str]], float]) -> Sheet:
-    """Read a file whose header is the early line that `header_score` rates highest."""
+def read_sheets(path: Path, header_score: HeaderScore, least: float = 0) -> list[Sheet]:
+    """Read a file, whose header is the early line that `header_score` rates highest.
+
+    Of a workbook, every sheet is returned whose header scores `least`, or else the best one.
+    """
     content = _content(path)
+    sha256 = hashlib.sha256(content).hexdigest()
+    if (grids := read_binary(path, content)) is None:
+        return [_text_sheet(path, content, sha256, header_score)]
+    headers = {
+        name: max(found)
+        for name, grid in grids.items()
+        if (found := _headers(_filled(grid), header_score))
+    }
+    if not headers:
+        raise InputError(f"{path}: the file is empty.")
+    least = min(least, max(header[0] for header in headers.values()))
+    sheets = []
+    for name, (score, negative_line, width) in headers.items():
+        if score >= least:
+            shown, notes = f"{path}, sheet {name}" if len(headers) > 1 else str(path), list[str]()
+            rows = (
+                (line, cells + [""] * (width - len(cells))) for line, cells in _filled(grids[name])
+            )
+            sheets.append(
+                Sheet(shown, sha256, _table(shown, rows, -negative_line, notes), "", score, notes)
+            )
+    if others := [name for name, header in headers.items() if header[0] < least]:
+        sheets[0].notes.append(f"skipped sheets with no such table: {', '.join(others)}")
+    return sheets
+
+
+def _text_sheet(path: Path, content: bytes, sha256: str, header_score: HeaderScore) -> Sheet:
     notes: list[str] = []
+    limits.check_size(path, rows=max(content.count(b"\n"), content.count(b"\r") // 2))
     text = _decoded(path, content, notes)
     candidates = [
-        (header_score([column_name(cell) for cell in cells]), -line, len(cells), separator)
+        (*header, separator)
         for separator in _SEPARATORS
-        for line, cells in islice(_rows(path, text, separator, strict=False), _HEADER_SEARCH_LINES)
+        for header in _headers(
+            _rows(path, text[:_HEADER_SEARCH_TEXT], separator, strict=False), header_score
+        )
     ]
     if not candidates:
         raise InputError(f"{path}: the file is empty.")
-    _, negative_line, _, separator = max(candidates)
-    cells = _table(path, _rows(path, text, separator, strict=True), -negative_line, notes)
-    return Sheet(path, hashlib.sha256(content).hexdigest(), cells, separator, notes)
+    score, negative_line, _, separator = max(candidates)
+    cells = _table(str(path), _rows(path, text, separator, strict=True), -negative_line, notes)
+    return Sheet(str(path), sha256, cells, separator, score, notes)
+
+
+def _headers(rows: Rows, header_score: HeaderScore) -> list[tuple[float, int, int]]:
+    """Return each early row's score, negated line and width, so that the largest is the header."""
+    return [
+        (header_score([column_name(cell) for cell in cells]), -line, len(cells))
+        for line, cells in islice(rows, _HEADER_SEARCH_LINES)
+    ]
+
+
+def _filled(grid: list[list[str]]) -> Rows:
+    return ((line, cells) for line, cells in enumerate(grid, 1) if any(cells))
 
 
 def _content(path: Path) -> bytes:
     try:
+        limits.check_size(path, path.stat().st_size)
         with path.open("rb") as raw:
-            packed = raw.peek(2)[:2] == b"\x1f\x8b"
-            too_large = path.stat().st_size > MAX_BYTES
-            content = b"" if too_large else (gzip.open(raw) if packed else raw).read(MAX_BYTES + 1)  # noqa: SIM115
+            stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            content = stream.read(limits.MAX_BYTES + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}.") from error
-    if too_large or len(content) > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_BYTES >> 20:,} MiB. Split it.")
+    limits.check_size(path, len(content))
     return content
 
 
@@ -89,7 +141,7 @@ def _decoded(path: Path, content: bytes, notes: list[str]) -> str:
         notes.append("not UTF-8, so read as Windows-1252")
         text = content.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise InputError(f"{path}: not a text table. Save it as CSV.")
+        raise InputError(f"{path}: not a text, Excel, Parquet, SAS or Stata table.")
     return text.removesuffix("\x1a")
 
 
@@ -110,7 +162,7 @@ def _rows(path: Path, text: str, separator: str, *, strict: bool) -> Rows:
             raise InputError(f"{path}, row {line}: {error}. Is a quotation mark open?") from error
 
 
-def _table(path: Path, rows: Rows, header_line: int, notes: list[str]) -> pd.DataFrame:
+def _table(path: str, rows: Rows, header_line: int, notes: list[str]) -> pd.DataFrame:
     skipped: list[int] = []
     header: list[str] = []
     for line, header in rows:
@@ -126,6 +178,9 @@ def _table(path: Path, rows: Rows, header_line: int, notes: list[str]) -> pd.Dat
         raise InputError(f"{path}, row {header_line}: column {repeated[0]!r} appears twice.")
     width, body = len(names), {}
     for line, cells in rows:
+        # An editor that trims lines takes the empty last field from a BLS file.
+        if len(cells) == width - 1 and names[-1] == "footnote_codes":
+            cells.append("")
         if (cells[0].lstrip("\ufeff") == header[0] and cells[1:] == header[1:]) or _is_remark(
             cells, width
         ):

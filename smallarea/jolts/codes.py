@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Iterator
 
-DOMAIN = ["element", "state", "industry"]
+from smallarea.names import DOMAIN_KEYS
+
+DOMAIN = DOMAIN_KEYS["jolts"]
 NATION = "00"
 ALL_INDUSTRIES = "000000"
 OPENINGS, QUITS, LAYOFFS, OTHER, SEPARATIONS = "JO", "QU", "LD", "OS", "TS"
@@ -26,6 +28,14 @@ def counted_in_total(industries: Collection[str]) -> set[str]:
     if ALL_INDUSTRIES in industries:
         return set()
     return {code for code in industries if not any(each in industries for each in _above(code))}
+
+
+def make_up_nonfarm(industries: Collection[str]) -> bool:
+    """Say whether these industries cover all that BLS's own total does."""
+    leaves = set(_PARENT) - set(_PARTS)
+    return ALL_INDUSTRIES in industries or all(
+        any(each in industries for each in (leaf, *_above(leaf))) for leaf in leaves
+    )
 
 
 def _above(industry: str) -> Iterator[str]:

@@ -10,9 +10,10 @@ from smallarea.arrays import Floats
 from smallarea.errors import FitError, InputError
 from smallarea.fitting import FitResult
 from smallarea.jolts.codes import DOMAIN, OPENINGS
+from smallarea.jolts.decided import with_direct
 from smallarea.jolts.domains import state_domains
 from smallarea.jolts.inputs import JoltsInputs
-from smallarea.jolts.official import positions, scale_to_totals
+from smallarea.jolts.official import positions, scale_to_totals, unused
 from smallarea.jolts.shared_effects import widening
 from smallarea.jolts.sums import Sums
 from smallarea.jolts.tables import Tables, month_tables
@@ -24,7 +25,10 @@ Fits = dict[tuple[str, str], FitResult]
 
 
 def estimate_month(
-    inputs: JoltsInputs, results: Sequence[FitResult], settings: Settings
+    inputs: JoltsInputs,
+    results: Sequence[FitResult],
+    settings: Settings,
+    decided: "pd.Series[str] | None" = None,
 ) -> pd.DataFrame:
     """Return a row for each element, industry and state or total, sorted."""
     domains = state_domains(inputs)
@@ -32,31 +36,35 @@ def estimate_month(
     fits = {(result.job.industry, result.job.element): result for result in results}
     sums = Sums.of(tables, domains)
     cell_draws = _cell_draws(sums, tables, fits)
-    draws, scaled = _published_draws(cell_draws, sums, inputs.official)
+    samples = _sample_rows(tables, fits, settings)
+    chosen = samples.loc[[] if decided is None else decided.index[decided == "direct"]]
+    draws, scaled = _published_draws(with_direct(cell_draws, sums, chosen), sums, inputs.official)
 
     data = {key: cast("CountData", result.job.data) for key, result in fits.items()}
     rows = _levels(draws, widening(sums, data, cell_draws), settings.level).set_axis(sums.published)
+    rows["model_estimate"] = rows["estimate"]
+    if len(chosen):
+        rows["model_estimate"] = _published_draws(cell_draws, sums, inputs.official)[0].mean(axis=1)
     rows["employment"] = sums.employment
     openings = rows.index.get_level_values("element") == OPENINGS
     for name, level in (("rate", "estimate"), ("rate_lower", "lower"), ("rate_upper", "upper")):
         rows[name] = rows[level] / (rows["employment"] + openings * rows[level])
-    rows = rows.join(_sample_rows(tables, fits, settings)).join(_sources(sums, fits))
+    rows = rows.join(samples).join(_sources(sums, fits))
     rows["scaled"] = scaled
     rows["flagged"] = rows["flagged"].eq(True)
     release = pd.Series(inputs.ces_release, index=rows.index, dtype="Int64")
+    use_direct = rows.index.isin(chosen.index)
     rows = rows.assign(ces_release_id=release.where(sums.any(sums.cells["from_ces"]))).reset_index()
     modelled = rows["state"].isin(domains["state"]) & rows["industry"].isin(domains["industry"])
-    return rows.assign(method=np.where(modelled, "model", "aggregate"))
+    return rows.assign(method=np.select([use_direct, modelled], ["direct", "model"], "aggregate"))
 
 
 def review_list(estimates: pd.DataFrame) -> pd.DataFrame:
     """Return the flagged domains, with the count that the analyst's choice would move."""
     flagged = estimates[estimates["flagged"]]
-    kept = [*DOMAIN, "method", "model", "fallback_reason", "p_value", "flag_reason", "direct"]
-    return flagged[kept].assign(
-        model_estimate=flagged["estimate"],
-        jobs_at_stake=(flagged["direct"] - flagged["estimate"]).abs(),
-    )
+    kept = [*DOMAIN, "method", "model", "fallback_reason", "p_value", "flag_reason"]
+    stake = (flagged["direct"] - flagged["model_estimate"]).abs()
+    return flagged[[*kept, "direct", "model_estimate"]].assign(jobs_at_stake=stake)
 
 
 def _cell_draws(sums: Sums, tables: Tables, fits: Fits) -> Floats:
@@ -77,6 +85,7 @@ def _published_draws(
     """Return the draws of every published domain, and which domains were scaled."""
     if official is None:
         return sums.matrix @ cell_draws, pd.Series(False, index=sums.published)
+    official = official[unused(sums, official).isna()]
     scaled, missed = scale_to_totals(cell_draws, sums, official)
     if missed.any():
         names = ", ".join(official.loc[missed, DOMAIN].head(10).agg(" ".join, axis=1))
@@ -92,7 +101,7 @@ def _levels(draws: Floats, widened_by: Floats, level: float) -> pd.DataFrame:
     offsets = draws - draws[:, :1]
     estimate = draws[:, 0] + offsets.mean(axis=1)
     bounds = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], axis=1)
-    lower, upper = estimate * (bounds / estimate) ** widened_by
+    lower, upper = estimate * (bounds / np.maximum(estimate, 1e-300)) ** widened_by
     return pd.DataFrame(
         {
             "estimate": estimate,

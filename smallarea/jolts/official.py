@@ -4,16 +4,46 @@ import numpy as np
 import pandas as pd
 
 from smallarea.arrays import Bools, Floats, Ints
-from smallarea.jolts.codes import DOMAIN
+from smallarea.jolts.codes import ALL_INDUSTRIES, DOMAIN, make_up_nonfarm
 from smallarea.jolts.sums import Sums
 
 _TOLERANCE = 1e-11
 _MOST_SWEEPS = 2000
+_BLS_ROUNDING = 500
 
 
 def positions(sums: Sums, official: pd.DataFrame) -> Ints:
     """Return each official total's place among the published domains, or -1 if it has none."""
     return np.asarray(sums.published.get_indexer(pd.MultiIndex.from_frame(official[DOMAIN])))
+
+
+def unused(sums: Sums, official: pd.DataFrame) -> "pd.Series[str]":
+    """Say why each of BLS's published totals is passed over, if it is.
+
+    A download holds every series, and its totals add up only to within their rounding. The largest
+    are taken first, and one that those imply is left out if it agrees with them.
+    """
+    published = official.reindex(columns=["from_bls"])["from_bls"].fillna(False).to_numpy(bool)
+    place, totals = positions(sums, official), official["total"].to_numpy(dtype=float)
+    reasons = np.where(published & (place < 0), "no estimate is made for it", "").astype(object)
+    if not make_up_nonfarm(set(sums.cells["industry"])):
+        whole = published & (official["industry"] == ALL_INDUSTRIES).to_numpy()
+        reasons[whole] = "our industries do not make up total nonfarm"
+    order = [
+        each for each in np.lexsort((-totals, published)) if place[each] >= 0 and not reasons[each]
+    ]
+    if published[order].any():
+        rows = sums.matrix[place[order]]
+        overlap, kept = (rows @ rows.T).toarray(), list[int]()
+        for index, row in enumerate(order):
+            weights = np.linalg.solve(overlap[np.ix_(kept, kept)], overlap[kept, index])
+            if overlap[index, index] - weights @ overlap[kept, index] > 1e-6:
+                kept.append(index)
+            elif published[row]:
+                gap = abs(weights @ totals[order][kept] - totals[row])
+                if gap <= _BLS_ROUNDING * (1 + np.abs(weights).sum()):
+                    reasons[row] = "the other totals imply it, to within rounding"
+    return pd.Series(reasons, index=official.index, dtype="str").replace("", None)
 
 
 def scale_to_totals(draws: Floats, sums: Sums, official: pd.DataFrame) -> tuple[Floats, Bools]:

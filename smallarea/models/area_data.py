@@ -1,7 +1,7 @@
 """The inputs of an area-level model, and their standardised form."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,7 +32,8 @@ class AreaData:
     state: Ints | None = None
     history: tuple["AreaData", ...] = ()
     synthetic: Floats | None = None
-    synthetic_variance: Floats | None = None
+    # It draws on every industry, so fingerprints leave it out and its one reader is never reused.
+    synthetic_variance: Floats | None = field(default=None, compare=False)
     clusters: int | None = None
     variances_known: bool = False
     reports: UnitReports | None = None

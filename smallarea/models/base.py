@@ -47,9 +47,13 @@ class Posterior:
     divergences: int = 0
     approximate: bool = False
     details: dict[str, Any] = field(default_factory=dict)
+    # A level and its interval, worked out before the draws were let go.
+    bounds: tuple[float, Floats, Floats] | None = field(default=None, repr=False)
 
     def interval(self, level: float) -> tuple[Floats, Floats]:
         """Return the central interval that holds `level` of the posterior."""
+        if self.bounds is not None and self.bounds[0] == level:
+            return self.bounds[1:]
         if self.draws is None:
             half_width = ndtri(0.5 + level / 2) * self.sd
             return self.mean - half_width, self.mean + half_width

@@ -9,7 +9,7 @@ from smallarea.arrays import Floats, Ints
 from smallarea.names import Pairing
 from smallarea.reports.influence import most_influential, ratio_change_if_left_out
 from smallarea.reports.replication import HalfSamples, Ratios
-from smallarea.reports.smoothing import beaumont_variance, smoothed_weights
+from smallarea.reports.smoothing import beaumont_variance, smoothed_contributions
 
 STATEWIDE = "00000"
 
@@ -62,16 +62,12 @@ def direct_estimates(
     rows, domain = memberships(matched, domains)
     halves = HalfSamples.of(cell, stratum, weight, np.arange(len(matched))).take(rows)
 
-    def ratios(weights: Floats) -> Ratios:
-        return Ratios.of(
-            (weights * current)[rows], (weights * previous)[rows], domain, count, halves
-        )
-
-    design = used = ratios(weight)
-    variance, used_weight = design.variance, weight
+    top, bottom = weight * current, weight * previous
+    design = used = Ratios.of(top[rows], bottom[rows], domain, count, halves)
+    variance = design.variance
     if pairing != "design":
-        used_weight = smoothed_weights(weight, current, previous, cell, industry)
-        used = ratios(used_weight)
+        top = smoothed_contributions(weight, current, previous, cell, industry)
+        used = Ratios.of(top[rows], bottom[rows], domain, count, halves)
     if pairing == "smoothed":
         variance = beaumont_variance(used, design)
     respondents = np.bincount(domain, minlength=count)
@@ -85,7 +81,7 @@ def direct_estimates(
         index=domains,
     )
     kept = matched[["unit", "weight", "employment", "previous_employment"]]
-    members = kept.assign(used_weight=used_weight).iloc[rows].assign(domain=domain)
+    members = kept.assign(contribution=top).iloc[rows].assign(domain=domain)
     sample = MatchedSample(
         members.reset_index(drop=True), domains, level.to_numpy(dtype=np.float64), slope, offset
     )
@@ -98,13 +94,13 @@ def influential_reports(sample: MatchedSample) -> pd.DataFrame:
     The other reports' weights are held as they are.
     """
     rows, domain = sample.rows, sample.rows["domain"].to_numpy()
-    top = (rows["used_weight"] * rows["employment"]).to_numpy()
-    bottom = (rows["used_weight"] * rows["previous_employment"]).to_numpy()
+    top = rows["contribution"].to_numpy()
+    bottom = (rows["weight"] * rows["previous_employment"]).to_numpy()
     change = ratio_change_if_left_out(top, bottom, domain) * (sample.slope * sample.level)[domain]
     found = most_influential(rows.assign(change=change), domain)
     found = found.rename(columns={"employment": "reported", "previous_employment": "base"})
     found = found.set_axis(sample.domains[found["domain"].to_numpy()])
-    return found.drop(columns=["domain", "used_weight"]).reset_index()
+    return found.drop(columns=["domain", "contribution"]).reset_index()
 
 
 def _adjustments(

@@ -12,22 +12,32 @@ _RIDGE = 1e-3
 _MOST_STEPS = 30
 
 
-def smoothed_weights(
+def smoothed_contributions(
     weight: Floats, current: Floats, previous: Floats, cell: Ints, industry: Ints
 ) -> Floats:
-    """Return weights fitted on the residual `current - r previous` and on size, by industry.
+    """Return what replaces `weight * current` in the ratio: w r previous + smoothed w residual.
 
-    Size is needed beside the residual, or the ratio's denominator would be biased. Each cell
-    keeps its own total weight. Certainty units, and small industries, keep their weights.
+    The weights are fitted on the residual `current - r previous`, so they are unbiased for its sum
+    alone, and the rest keeps the design weights. A second pass takes outliers out of `r`.
     """
-    ratio = np.bincount(cell, weight * current)[cell] / np.bincount(cell, weight * previous)[cell]
-    residual, size = np.arcsinh(current - ratio * previous), np.log(previous)
-    smoothed = weight.copy()
-    sampled = np.flatnonzero(weight > 1)
+    top, bottom = weight * current, weight * previous
+    for _ in range(2):
+        ratio = (np.bincount(cell, top) / np.bincount(cell, bottom))[cell]
+        residual = current - ratio * previous
+        top = ratio * bottom + smoothed_weights(weight, residual, cell, industry) * residual
+    return top
+
+
+def smoothed_weights(weight: Floats, residual: Floats, cell: Ints, industry: Ints) -> Floats:
+    """Return weights fitted on the residual, by industry, with each cell's total weight kept.
+
+    Certainty units, and small industries, keep their weights.
+    """
+    smoothed, sampled = weight.copy(), np.flatnonzero(weight > 1)
     sampled = sampled[np.argsort(industry[sampled], kind="stable")]
     for rows in np.split(sampled, np.flatnonzero(np.diff(industry[sampled])) + 1):
         if len(rows) >= _FEWEST_REPORTS:
-            basis = np.column_stack([_spline(residual[rows]), _spline(size[rows])])
+            basis = _spline(np.arcsinh(residual[rows]))
             cells = np.unique(cell[rows], return_inverse=True)[1]
             smoothed[rows] = np.maximum(_log_linear_fit(weight[rows], basis, cells), 1.0)
     return smoothed

@@ -62,7 +62,7 @@ def local_server(
         with file_lock(folder / CONTROL):
             fcntl.flock(users, fcntl.LOCK_SH)
             if not _is_running(folder):
-                _start(folder, launch, _free_port(port))
+                _start(folder, launch, _free_port(port or _last_port(folder)))
             server = LocalServer(name, folder, int((folder / "port").read_text()))
         try:
             yield server
@@ -82,6 +82,13 @@ def _is_running(folder: Path) -> bool:
             running.seek(0)
             return bool(running.read())
         return False
+
+
+def _last_port(folder: Path) -> int | None:
+    """A server keeps its port where it can, so that clients find it again after a restart."""
+    with suppress(OSError, ValueError):
+        return int((folder / "port").read_text())
+    return None
 
 
 def _free_port(wanted: int | None) -> int:

@@ -3,18 +3,23 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+import psycopg
+from psycopg.errors import InsufficientPrivilege
 from sqlalchemy import URL, Engine, create_engine, make_url
-from sqlalchemy.exc import ArgumentError, OperationalError
+from sqlalchemy.exc import ArgumentError, OperationalError, ProgrammingError
 
 from smallarea.errors import InputError, ServiceError
 from smallarea.services.postgres import embedded_postgres
 from smallarea.settings import Settings
 from smallarea.store.migrations import migrate
 
+# COPY goes through psycopg itself, whose errors SQLAlchemy does not wrap.
+OUTAGES = (OperationalError, psycopg.OperationalError)
+
 
 @contextmanager
-def open_database(settings: Settings) -> Iterator[Engine]:
-    """Yield the user's database, else the embedded one, with its schema up to date."""
+def open_database(settings: Settings, up_to_date: bool = True) -> Iterator[Engine]:
+    """Yield the user's database, else the embedded one, by default with its schema migrated."""
     with ExitStack() as stack:
         if settings.database_url:
             url = _parsed(settings.database_url.get_secret_value())
@@ -28,11 +33,18 @@ def open_database(settings: Settings) -> Iterator[Engine]:
         )
         stack.callback(engine.dispose)
         try:
-            migrate(engine)
+            if up_to_date:
+                migrate(engine)
             yield engine
-        except OperationalError as error:
+        except (ProgrammingError, InsufficientPrivilege) as error:
+            if not isinstance(cause := getattr(error, "orig", error), InsufficientPrivilege):
+                raise
+            raise ServiceError(
+                f"The database role {url.username} may not do this: {cause}"
+            ) from None
+        except OUTAGES as error:
             place = url.set(query={}).render_as_string(hide_password=True)
-            cause = str(error.orig).strip().splitlines()[0]
+            cause = str(getattr(error, "orig", error)).strip().splitlines()[0]
             raise ServiceError(f"Postgres at {place} is not available: {cause}") from None
 
 

@@ -1,68 +1,114 @@
-"""The current releases as tables for export."""
+"""Releases as tables for export."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
 
 import pandas as pd
 from sqlalchemy import Connection
 
 from smallarea.errors import InputError
 from smallarea.months import checked_month
-from smallarea.names import ExportName
+from smallarea.names import DOMAIN_KEYS, ExportName
 from smallarea.store.frames import query, to_json
 from smallarea.store.loads import unpack_covariates
 
 _REVEALING = {
     "direct": ["ratio", "estimate", "variance", "design_ratio"],
-    "review": ["direct", "model_estimate", "jobs_at_stake", "p_value"],
+    "review": ["direct", "model_estimate", "jobs_at_stake", "p_value", "reason"],
 }
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which release of each month to take: by default the current one."""
+
+    survey: str
+    first: str | None = None
+    last: str | None = None
+    as_of: datetime | None = None
+    trial: str = ""
+    approved: bool = False
+
+    def releases(self, connection: Connection) -> list[int]:
+        if self.approved and (self.as_of or self.trial):
+            raise InputError("--approved goes with neither --as-of nor --trial.")
+        source = "releases_as_of(coalesce(CAST(:moment AS timestamptz), 'infinity'), :trial)"
+        found = query(
+            connection,
+            f"SELECT release_id FROM {'approved_releases' if self.approved else source} "
+            "WHERE survey = :survey AND month BETWEEN :first AND :last ORDER BY month",
+            moment=self.as_of,
+            trial=self.trial,
+            survey=self.survey,
+            first=checked_month(self.first or "1000-01"),
+            last=checked_month(self.last or "2999-12"),
+        )
+        if found.empty:
+            raise InputError(f"No {self._described()}. `smallarea status` shows what there is.")
+        return [int(each) for each in found["release_id"]]
+
+    def _described(self) -> str:
+        parts = {
+            "approved": self.approved,
+            f"{self.survey} release": True,
+            f"in the trial {self.trial}": self.trial,
+            f"from {self.first}": self.first,
+            f"to {self.last}": self.last,
+            f"as of {self.as_of}": self.as_of,
+        }
+        return " ".join(part for part, given in parts.items() if given)
 
 
 def export_table(
     connection: Connection,
     name: ExportName,
     survey: str,
-    key: Sequence[str],
-    first: str | None = None,
-    last: str | None = None,
+    releases: Sequence[int],
     confidential: bool = False,
 ) -> pd.DataFrame:
-    """Return one export from `first` to `last`. `key` names the survey's domains.
-
-    Unless `confidential`, the figures that would give a business away are left blank.
-    """
+    """Return one export. Unless `confidential`, what would give a business away is left blank."""
     if name == "influential" and not confidential:
         raise InputError("This export holds businesses' reports, and needs --confidential.")
-    span = {
-        "survey": survey,
-        "first": checked_month(first or "1000-01"),
-        "last": checked_month(last or "2999-12"),
-    }
-    within = "month BETWEEN :first AND :last"
-    of_survey = f"survey = :survey AND {within}"
-    if query(connection, f"SELECT 1 FROM current_releases WHERE {of_survey}", **span).empty:
-        months = f" from {first or 'the start'} to {last or 'now'}" if first or last else ""
-        raise InputError(f"No {survey} release{months}. `smallarea status` shows what there is.")
+    key = DOMAIN_KEYS[survey]
     domain = ", ".join(key)
-    source, order = {
-        "estimates": (
-            f"{'current' if confidential else 'released'}_{survey}_estimates WHERE {within}",
-            domain,
-        ),
-        "direct": (f"current_{survey}_direct WHERE {within}", domain),
-        "review": (f"current_review WHERE {of_survey}", f"jobs_at_stake DESC, {domain}"),
-        "fits": (f"current_fits WHERE {of_survey}", "industry, element"),
-        "influential": (f"current_influential_reports WHERE {of_survey}", f"{domain}, rank"),
+
+    def joined(table: str, on: str = "fitted_in") -> str:
+        return (
+            f"SELECT r.month, r.closing, t.* FROM releases r JOIN {table} t "
+            f"ON t.release_id = r.{on} WHERE r.release_id = ANY(:releases)"
+        )
+
+    def whole(view: str) -> str:
+        return f"SELECT * FROM {view} WHERE release_id = ANY(:releases)"
+
+    # A reader's role sees only the published view, which has no trial.
+    in_trial = query(connection, whole("releases") + " AND trial <> ''", releases=list(releases))
+    estimates = joined(f"{survey}_estimates", "release_id")
+    if not confidential and in_trial.empty:
+        estimates = whole(f"published_{survey}_estimates")
+    statement, order = {
+        "estimates": (estimates, domain),
+        "direct": (joined(f"{survey}_direct_used"), domain),
+        "review": (whole("review"), f"jobs_at_stake DESC, {domain}"),
+        "fits": (joined("fits"), "industry, element"),
+        "influential": (joined("influential_reports"), f"{domain}, rank"),
     }[name]
-    rows = query(connection, f"SELECT * FROM {source} ORDER BY month, {order}", **span)
+    rows = query(connection, f"{statement} ORDER BY month, {order}", releases=list(releases))
+    if name == "estimates" and not confidential:
+        rows.loc[rows["suppressed"].notna(), rows.select_dtypes("float64").columns] = None
     if name in _REVEALING and not confidential:
         sensitive = query(
             connection,
-            f"SELECT month, {domain}, true AS hidden FROM current_{survey}_estimates "
-            f"WHERE {within} AND suppressed <> 'complement'",
-            **span,
+            f"SELECT month, {domain}, true AS hidden FROM ({estimates}) e "
+            "WHERE suppressed <> 'complement'",
+            releases=list(releases),
         )
         hidden = rows[["month", *key]].merge(sensitive, how="left")["hidden"].notna()
         rows.loc[hidden, rows.columns.intersection(_REVEALING[name])] = None
+    if name == "review" and not confidential:
+        # The reason for setting a report aside is likely to name the business.
+        rows["reason"] = rows["reason"].where(rows["status"].isin(["kept_model", "used_direct"]))
     return _tidied(rows, name, key)
 
 

@@ -48,9 +48,23 @@ def copy_confidential_rows(connection: Connection, table: str, rows: pd.DataFram
         raise ServiceError(f"Postgres refused a row of {table}: {type(error).__name__}.") from None
 
 
+def same_rows(stored: pd.DataFrame, new: pd.DataFrame) -> bool:
+    """Say whether storing `new` would give `stored`, whatever the order of rows and the dtypes."""
+    if len(stored) != len(new):
+        return False
+    key = [name for name in ("element", "state", "area", "industry") if name in stored]
+    stored, new = (rows.sort_values(key) for rows in (stored, new.reindex(columns=stored.columns)))
+    return all(_as_stored(stored[name]) == _as_stored(new[name]) for name in stored.columns)
+
+
 def to_json(value: object) -> str:
     """Return JSON that Postgres accepts, with null for a number that is not finite."""
     return json.dumps(_plain(value), allow_nan=False)
+
+
+def _as_stored(column: pd.Series) -> list[Any]:
+    values: list[Any] = column.astype(object).where(column.notna(), None).tolist()
+    return values
 
 
 def _values(column: pd.Series) -> list[Any]:
@@ -58,7 +72,7 @@ def _values(column: pd.Series) -> list[Any]:
     # A count that passed through a float column must be written without its ".0".
     if column.dtype.kind == "f" and (column[present] % 1 == 0).all() and column.abs().max() < 2**53:
         column = column.astype("Int64")
-    values = column.astype(object).where(present, None).tolist()
+    values = _as_stored(column)
     if column.dtype == object:
         return [to_json(value) if isinstance(value, list | dict) else value for value in values]
     return values

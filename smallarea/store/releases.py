@@ -1,85 +1,172 @@
-"""Publishing a release, and finding the current one."""
+"""Publishing a release, and finding stored ones."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import pandas as pd
-from sqlalchemy import Connection, Engine, text
+from sqlalchemy import Connection, text
 
-from smallarea.errors import ServiceError
+from smallarea.errors import InputError, ServiceError
 from smallarea.request import Request
-from smallarea.store.frames import copy_confidential_rows, copy_rows
+from smallarea.store.frames import copy_confidential_rows, copy_rows, query, same_rows
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The part of a release that its revisions share."""
+
+    direct: pd.DataFrame
+    fits: pd.DataFrame
+    influential: pd.DataFrame | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
 class Release:
     """What a run publishes. Each frame has its table's columns, less `release_id`.
 
-    `estimates` goes to `<survey>_estimates` and `direct` to `<survey>_direct_used`. `based_on`
-    is the release whose levels it was built on, if any.
+    A revision gives as `fitted` the id of the release whose fits it shares. `based_on` is the
+    release whose levels it was built on. `decisions` says whether each one still stands.
     """
 
     estimates: pd.DataFrame
-    direct: pd.DataFrame
     review: pd.DataFrame
-    fits: pd.DataFrame
+    fitted: Fitted | int
     based_on: int | None = None
-    influential: pd.DataFrame | None = field(default=None, repr=False)
+    benchmark: str | None = None
+    decisions: dict[int, bool] = field(default_factory=dict)
 
 
-def publish(engine: Engine, run_id: int, request: Request, release: Release) -> int:
-    """Write a whole release in one transaction, and return its id."""
+@dataclass(frozen=True)
+class StoredRelease:
+    """A row of `releases`."""
+
+    release_id: int
+    run_id: int
+    survey: str
+    month: str
+    closing: str
+    trial: str
+    level: float
+    based_on: int | None
+    benchmark: str | None
+    revises: int | None
+    fitted_in: int
+    published_at: datetime
+
+    def rows(self, connection: Connection, table: str) -> pd.DataFrame:
+        """Return its rows of `estimates`, `direct_used`, or a table that both surveys share."""
+        own = table in ("estimates", "review_items", "release_decisions")
+        name = f"{self.survey}_{table}" if table in ("estimates", "direct_used") else table
+        release_id = self.release_id if own else self.fitted_in
+        rows = query(connection, f"SELECT * FROM {name} WHERE release_id = :id", id=release_id)
+        return rows.drop(columns="release_id")
+
+
+@dataclass(frozen=True)
+class Published:
+    """The release that a run ended with. It is not `new` if an earlier run had the same."""
+
+    release_id: int
+    new: bool
+
+
+def stored_release(connection: Connection, release_id: int) -> StoredRelease:
+    statement = text("SELECT * FROM releases WHERE release_id = :id")
+    if (row := connection.execute(statement, {"id": release_id}).mappings().first()) is None:
+        raise InputError(f"There is no release {release_id}. `smallarea status` lists them.")
+    return StoredRelease(**row)
+
+
+def current_release(
+    connection: Connection, survey: str, month: str, trial: str = "", closing: str | None = None
+) -> StoredRelease | None:
+    """Return a month's current release, or its latest of one closing."""
+    found = connection.scalar(
+        text(
+            "SELECT release_id FROM releases WHERE survey = :survey AND month = :month "
+            "AND trial = :trial AND closing = coalesce(:closing, closing) "
+            "ORDER BY closing_rank(closing) DESC, release_id DESC LIMIT 1"
+        ),
+        {"survey": survey, "month": month, "trial": trial, "closing": closing},
+    )
+    return None if found is None else stored_release(connection, found)
+
+
+def publish(connection: Connection, run_id: int, request: Request, release: Release) -> Published:
+    """Write a whole release in the caller's transaction, unless it is already there."""
+    # Releases take turns, so that their ids become visible in order.
+    connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('smallarea release'))"))
+    run = connection.execute(
+        text("SELECT status, release_id FROM runs WHERE run_id = :id FOR UPDATE"), {"id": run_id}
+    ).one()
+    # A retry comes here if the first commit went through but its answer was lost.
+    if run.release_id is not None:
+        return Published(run.release_id, run.status == "published")
+    # If Postgres restarted, this run lost its lock, and a later one may have marked it dead.
+    if run.status != "running":
+        raise ServiceError(f"Run {run_id} was overtaken by another, and published nothing.")
+    last = current_release(
+        connection, request.survey, request.month, request.trial, request.closing
+    )
+    if last is not None and _is_same(connection, last, request, release):
+        published = Published(last.release_id, new=False)
+    else:
+        published = Published(_insert(connection, run_id, request, release), new=True)
+    connection.execute(
+        text(
+            "UPDATE runs SET status = :status, release_id = :release_id, "
+            "finished_at = clock_timestamp() WHERE run_id = :run_id"
+        ),
+        {
+            "status": "published" if published.new else "unchanged",
+            "release_id": published.release_id,
+            "run_id": run_id,
+        },
+    )
+    return published
+
+
+def _is_same(connection: Connection, last: StoredRelease, request: Request, new: Release) -> bool:
+    decisions = last.rows(connection, "release_decisions").set_index("decision_id")["stands"]
+    return (
+        (last.level, last.based_on, last.benchmark, decisions.to_dict())
+        == (request.settings.level, new.based_on, new.benchmark, new.decisions)
+        and same_rows(last.rows(connection, "estimates"), new.estimates)
+        and (
+            not isinstance(new.fitted, Fitted)
+            or same_rows(last.rows(connection, "direct_used"), new.fitted.direct)
+        )
+    )
+
+
+def _insert(connection: Connection, run_id: int, request: Request, release: Release) -> int:
+    fitted = release.fitted
+    release_id: int = connection.execute(
+        text(
+            "INSERT INTO releases "
+            "(run_id, survey, month, closing, trial, level, based_on, benchmark, revises) "
+            "SELECT run_id, survey, month, closing, trial, :level, :based_on, :benchmark, :revises "
+            "FROM runs WHERE run_id = :run_id RETURNING release_id"
+        ),
+        {
+            "run_id": run_id,
+            "level": request.settings.level,
+            "based_on": release.based_on,
+            "benchmark": release.benchmark,
+            "revises": None if isinstance(fitted, Fitted) else fitted,
+        },
+    ).scalar_one()
+    decisions = pd.DataFrame(list(release.decisions.items()), columns=["decision_id", "stands"])
     tables = {
         f"{request.survey}_estimates": release.estimates,
-        f"{request.survey}_direct_used": release.direct,
         "review_items": release.review,
-        "fits": release.fits,
+        "release_decisions": decisions,
     }
-    with engine.begin() as connection:
-        still_running = connection.execute(
-            text(
-                "UPDATE runs SET status = 'published', finished_at = now() "
-                "WHERE run_id = :run_id AND status = 'running'"
-            ),
-            {"run_id": run_id},
-        ).rowcount
-        # If Postgres restarted, this run lost its lock, and a later one may have marked it dead.
-        if not still_running:
-            raise ServiceError(f"Run {run_id} was overtaken by another, and published nothing.")
-        release_id: int = connection.execute(
-            text(
-                "INSERT INTO releases (run_id, survey, month, closing, level, based_on) "
-                "SELECT run_id, survey, month, closing, :level, :based_on FROM runs "
-                "WHERE run_id = :run_id RETURNING release_id"
-            ),
-            {"run_id": run_id, "level": request.settings.level, "based_on": release.based_on},
-        ).scalar_one()
-        for table, rows in tables.items():
-            copy_rows(connection, table, rows.assign(release_id=release_id))
-        if release.influential is not None:
-            reports = release.influential.assign(release_id=release_id)
-            copy_confidential_rows(connection, "influential_reports", reports)
+    if isinstance(fitted, Fitted):
+        tables |= {f"{request.survey}_direct_used": fitted.direct, "fits": fitted.fits}
+    for table, rows in tables.items():
+        copy_rows(connection, table, rows.assign(release_id=release_id))
+    if isinstance(fitted, Fitted) and fitted.influential is not None:
+        reports = fitted.influential.assign(release_id=release_id)
+        copy_confidential_rows(connection, "influential_reports", reports)
     return release_id
-
-
-def current_release(connection: Connection, survey: str, month: str) -> int | None:
-    """Return the id of a month's current release, if it has one."""
-    found: int | None = connection.scalar(
-        text("SELECT release_id FROM current_releases WHERE survey = :survey AND month = :month"),
-        {"survey": survey, "month": month},
-    )
-    return found
-
-
-def stale_months(connection: Connection, survey: str) -> list[str]:
-    """List the months whose current release was built on one since replaced."""
-    statement = text("SELECT month FROM stale_releases WHERE survey = :survey ORDER BY month")
-    return list(connection.scalars(statement, {"survey": survey}))
-
-
-def stale_warning(survey: str, months: Sequence[str]) -> str:
-    """Say which months need a rerun, and how."""
-    return (
-        f"Stale, being built on a release since replaced: {', '.join(months)}. "
-        f"Run `smallarea backfill --survey {survey} --from {months[0]} --to {months[-1]}`."
-    )

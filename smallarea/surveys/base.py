@@ -7,15 +7,17 @@ it go its settings (`Settings.<name>`), input kinds, models, suites, and a migra
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import pandas as pd
-from sqlalchemy import Connection
 
+from smallarea.decisions import Decisions
 from smallarea.fitting import FitJob, FitResult
+from smallarea.inputs.kinds import Kind
 from smallarea.request import Request
 from smallarea.store.releases import Release
+from smallarea.store.snapshot import Snapshot
 from smallarea.validation.findings import Finding
 
 InputsT = TypeVar("InputsT")
@@ -23,26 +25,42 @@ InputsT = TypeVar("InputsT")
 
 @dataclass(frozen=True)
 class Reading(Generic[InputsT]):
-    """A survey's inputs, the stored rows they came from, and the release they build on."""
+    """A survey's inputs, the analysts' decisions, and the release that they build on.
+
+    `set_aside` says which decisions on reports stand. Those reports are already set aside.
+    """
 
     inputs: InputsT
-    sources: Sequence[pd.DataFrame] = field(repr=False)
+    decisions: Decisions
+    set_aside: "pd.Series[bool]"
+    has_reports: bool
     based_on: int | None = None
-    has_reports: bool = False
 
 
 @dataclass(frozen=True)
 class Survey(Generic[InputsT]):
     """The steps of a run. `derive` makes direct estimates, in a month that has reports.
 
-    `key` orders a month's rows, and names a domain in exports.
+    A month has arrived when any of the inputs `sampled_in` has rows for it.
     """
 
-    name: str
-    key: tuple[str, ...]
-    read: Callable[[Connection, Request], Reading[InputsT]]
+    sampled_in: tuple[Kind, ...]
+    read: Callable[[Snapshot, Request], Reading[InputsT]]
     validate_reports: Callable[[InputsT], list[Finding]]
     derive: Callable[[InputsT, Request], InputsT]
     validate: Callable[[InputsT, Request], list[Finding]]
     plan: Callable[[InputsT, Request], list[FitJob]]
     assemble: Callable[[Reading[InputsT], Sequence[FitResult], Request], Release]
+    unchained: Callable[[InputsT], InputsT] = lambda inputs: inputs
+
+    def read_ahead(self, snapshot: Snapshot, request: Request) -> Reading[InputsT] | None:
+        """Read a month without the release before it, unless its fits would depend on that."""
+        reading = self.read(snapshot, request)
+        return (
+            None if reading.has_reports else replace(reading, inputs=self.unchained(reading.inputs))
+        )
+
+    def derived(self, reading: Reading[InputsT], request: Request) -> Reading[InputsT]:
+        if not reading.has_reports:
+            return reading
+        return replace(reading, inputs=self.derive(reading.inputs, request))

@@ -1,70 +1,55 @@
 """The CES run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
-from sqlalchemy import Connection
 
 from smallarea.ces import from_reports
 from smallarea.ces.estimates import estimate_month, review_list
 from smallarea.ces.inputs import DOMAIN, CesInputs, Window
 from smallarea.ces.jobs import plan_fits
+from smallarea.decisions import Decisions, as_record
 from smallarea.fitting import FitResult
 from smallarea.inputs.kinds import BIRTH_DEATH, CENSUS, CES_DIRECT, CES_REPORTS
-from smallarea.months import add_months
+from smallarea.months import add_months, benchmark_before
 from smallarea.reports.ces import influential_reports
 from smallarea.request import Request
 from smallarea.results import fit_rows
-from smallarea.store.frames import query
-from smallarea.store.history import with_derived_history
-from smallarea.store.loads import PROVENANCE, pack_covariates, rows_in_force
-from smallarea.store.releases import Release, current_release
+from smallarea.store.loads import PROVENANCE, pack_covariates
+from smallarea.store.releases import Fitted, Release, StoredRelease
+from smallarea.store.snapshot import Snapshot
 from smallarea.surveys.base import Reading, Survey
 from smallarea.validation.findings import Finding
 
-# Steps through the index from one industry to the next, so its cost does not grow with history.
-_SURVEYED = """
-WITH RECURSIVE seen AS (
-    SELECT min(industry) AS industry FROM {table}
-    UNION ALL
-    SELECT (SELECT min(industry) FROM {table} WHERE industry > seen.industry)
-    FROM seen WHERE industry IS NOT NULL
-)
-SELECT industry FROM seen WHERE industry IS NOT NULL
-"""
 
-
-def read(connection: Connection, request: Request) -> Reading[CesInputs]:
-    window = Window.of(request.month, request.settings.ces)
-    census = rows_in_force(connection, CENSUS, window.first_census, window.benchmark)
-    direct = rows_in_force(
-        connection, CES_DIRECT, window.first_direct, window.month, request.closing
-    )
-    sources, tables = [census, direct], [CES_DIRECT.name]
-    reports, net = None, rows_in_force(connection, BIRTH_DEATH, window.month, window.month)
-    if request.settings.ces.use_reports:
-        direct = with_derived_history(connection, "ces", direct, window.first_direct, window.month)
-        tables.append(CES_REPORTS.name)
-        found = rows_in_force(connection, CES_REPORTS, window.month, window.month, request.closing)
-        if len(found):
+def read(snapshot: Snapshot, request: Request) -> Reading[CesInputs]:
+    settings, month, closing = request.settings.ces, request.month, request.closing
+    before = add_months(month, -1)
+    base = snapshot.release("ces", before)
+    window = Window.of(month, settings, _benchmark(snapshot, request, base))
+    census = snapshot.rows(CENSUS, window.first_census, window.benchmark)
+    direct = snapshot.rows(CES_DIRECT, window.first_direct, month, closing, window.first_modelled)
+    decisions = Decisions(snapshot.decisions("ces", month), DOMAIN)
+    reports, net = None, snapshot.rows(BIRTH_DEATH, month, month)
+    # An industry is in the survey if it has any row in this cycle or the year before.
+    span = add_months(window.benchmark, -11), max(month, add_months(window.benchmark, 12))
+    surveyed = snapshot.industries(CES_DIRECT, *span)
+    if settings.use_reports:
+        direct = snapshot.with_derived_history("ces", direct, window.first_direct, before)
+        surveyed |= snapshot.industries(CES_REPORTS, *span)
+        if len(found := snapshot.rows(CES_REPORTS, month, month, closing)):
             reports = found.astype({"atypical": bool})
-            sources += [reports, net]
-    surveyed = frozenset(
-        code
-        for table in tables
-        for code in query(connection, _SURVEYED.format(table=table)).industry
-    )
-    based_on, previous = None, None
-    if (before := add_months(request.month, -1)) != window.benchmark:
-        based_on = current_release(connection, "ces", before)
-        previous = query(
-            connection,
-            "SELECT state, area, industry, employment, se, cycle_method, suppressed "
-            "FROM ces_estimates WHERE release_id = :release_id",
-            release_id=based_on,
-        )
-    inputs = CesInputs(window, census, direct, surveyed, previous, reports, net)
-    return Reading(inputs, sources, based_on, has_reports=reports is not None)
+    set_aside = decisions.set_aside(reports)
+    if reports is not None:
+        reports["atypical"] |= reports["unit"].isin(decisions.units(set_aside))
+    previous, based_on = None, None
+    if before != window.benchmark:
+        previous = pd.DataFrame(columns=[*DOMAIN, "employment", "cycle_method"], dtype="str")
+        if base is not None:
+            previous, based_on = base.rows(snapshot.connection, "estimates"), base.release_id
+    inputs = CesInputs(window, census, direct, frozenset(surveyed), previous, reports, net)
+    return Reading(inputs, decisions, set_aside, reports is not None, based_on)
 
 
 def validate_reports(inputs: CesInputs) -> list[Finding]:
@@ -80,28 +65,39 @@ def derive(inputs: CesInputs, request: Request) -> CesInputs:
 def validate(inputs: CesInputs, request: Request) -> list[Finding]:
     from smallarea.validation import ces, suites
 
-    return suites.run_suites(ces.suites(inputs, request.settings.ces))
+    return suites.run_suites(ces.suites(inputs, request.settings.ces, request.action == "bridge"))
 
 
 def assemble(
     reading: Reading[CesInputs], results: Sequence[FitResult], request: Request
 ) -> Release:
-    inputs = reading.inputs
-    estimates = estimate_month(inputs, results, request.settings)
-    estimates["suppressed"] = from_reports.suppression(
-        estimates, inputs, request.settings.disclosure
-    )
+    inputs, decisions, settings = reading.inputs, reading.decisions, request.settings
+    direct = _direct_used(inputs.direct[inputs.direct["month"] == request.month])
+    stands = decisions.of_method(direct)
+    estimates = estimate_month(inputs, results, settings, decisions.choices(stands))
+    estimates["suppressed"] = from_reports.suppression(estimates, inputs, settings.disclosure)
     influential = None
     if inputs.sample is not None:
         influential = influential_reports(inputs.sample)
         suspect = from_reports.has_suspect_report(estimates, influential)
-        estimates.loc[suspect & estimates["p_value"].notna(), ["flagged", "flag_reason"]] = (
-            True,
-            "report",
-        )
-    direct = _direct_used(inputs.direct[inputs.direct["month"] == request.month])
-    review, fits = review_list(estimates), fit_rows(results)
-    return Release(estimates, direct, review, fits, reading.based_on, influential)
+        estimates.loc[suspect & estimates["p_value"].notna(), "flag_reason"] = "report"
+    estimates = decisions.listed(estimates)
+    return Release(
+        estimates,
+        review_list(estimates),
+        Fitted(direct, fit_rows(results), influential),
+        reading.based_on,
+        inputs.window.benchmark,
+        as_record(stands, reading.set_aside),
+    )
+
+
+def _benchmark(snapshot: Snapshot, request: Request, base: StoredRelease | None) -> str:
+    """Return the census month to chain from. Until it arrives, the old cycle's chain goes on."""
+    due = benchmark_before(request.month, request.settings.ces.benchmark_month)
+    if base is None or base.benchmark is None:
+        return due
+    return due if base.month == due and snapshot.has_rows(CENSUS, due) else base.benchmark
 
 
 def _direct_used(rows: pd.DataFrame) -> pd.DataFrame:
@@ -111,4 +107,13 @@ def _direct_used(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.reindex(columns=own).assign(covariates=packed)
 
 
-SURVEY = Survey("ces", tuple(DOMAIN), read, validate_reports, derive, validate, plan_fits, assemble)
+SURVEY = Survey(
+    (CES_DIRECT, CES_REPORTS),
+    read,
+    validate_reports,
+    derive,
+    validate,
+    plan_fits,
+    assemble,
+    lambda inputs: replace(inputs, previous=None),
+)

@@ -1,9 +1,9 @@
 """The JOLTS run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from sqlalchemy import Connection
-
+from smallarea.decisions import Decisions, as_record
 from smallarea.fitting import FitResult
 from smallarea.inputs.kinds import (
     ESTABLISHMENTS,
@@ -17,48 +17,48 @@ from smallarea.jolts import from_reports
 from smallarea.jolts.codes import DOMAIN
 from smallarea.jolts.domains import state_domains
 from smallarea.jolts.estimates import estimate_month, review_list
-from smallarea.jolts.inputs import JoltsInputs, first_read
+from smallarea.jolts.inputs import JoltsInputs, first_modelled, first_read
 from smallarea.jolts.jobs import plan_fits
 from smallarea.months import add_months
+from smallarea.reports.ces import STATEWIDE
 from smallarea.reports.jolts import influential_reports
 from smallarea.request import Request
 from smallarea.results import fit_rows
 from smallarea.seeds import derive_seed
-from smallarea.store.frames import query
-from smallarea.store.history import with_derived_history
-from smallarea.store.loads import rows_in_force
-from smallarea.store.releases import Release, current_release
+from smallarea.store.releases import Fitted, Release
+from smallarea.store.snapshot import Snapshot
 from smallarea.surveys.base import Reading, Survey
 from smallarea.validation.findings import Finding
 
-# CES's own totals are left out: they cover only the industries that it estimated.
-_STATEWIDE_CES = """
-SELECT state, industry, employment, suppressed FROM ces_estimates
-WHERE release_id = :release_id AND area = '00000' AND method <> 'aggregate'
-"""
 
-
-def read(connection: Connection, request: Request) -> Reading[JoltsInputs]:
+def read(snapshot: Snapshot, request: Request) -> Reading[JoltsInputs]:
     month, closing, settings = request.month, request.closing, request.settings.jolts
-    direct = rows_in_force(connection, JOLTS_DIRECT, first_read(month, settings), month, closing)
-    regions = rows_in_force(connection, JOLTS_REGIONS, month, month)
-    crosswalk = rows_in_force(connection, JOLTS_CROSSWALK, month, month)
-    sources, official = [direct, regions, crosswalk], None
+    first = first_read(month, settings)
+    direct = snapshot.rows(JOLTS_DIRECT, first, month, closing, first_modelled(month, settings))
+    regions = snapshot.rows(JOLTS_REGIONS, month, month)
+    crosswalk = snapshot.rows(JOLTS_CROSSWALK, month, month)
+    official, reports, frame = None, None, None
     if settings.scale_to_official:
-        official = rows_in_force(connection, JOLTS_OFFICIAL, month, month, closing)
-        sources.append(official)
-    reports, frame = None, None
+        official = snapshot.rows(JOLTS_OFFICIAL, month, month, closing)
     if settings.use_reports:
-        first = first_read(month, settings)
-        direct = with_derived_history(connection, "jolts", direct, first, month)
-        if len(found := rows_in_force(connection, JOLTS_REPORTS, month, month, closing)):
+        direct = snapshot.with_derived_history("jolts", direct, first, add_months(month, -1))
+        if len(found := snapshot.rows(JOLTS_REPORTS, month, month, closing)):
             lagged = add_months(month, -12)
-            reports, frame = found, rows_in_force(connection, ESTABLISHMENTS, lagged, lagged)
-            sources += [reports, frame]
-    release = current_release(connection, "ces", month)
-    ces = query(connection, _STATEWIDE_CES, release_id=release)
-    inputs = JoltsInputs(month, direct, regions, crosswalk, ces, release, official, reports, frame)
-    return Reading(inputs, sources, has_reports=reports is not None)
+            reports, frame = found, snapshot.rows(ESTABLISHMENTS, lagged, lagged)
+    decisions = Decisions(snapshot.decisions("jolts", month), DOMAIN)
+    set_aside = decisions.set_aside(reports)
+    if reports is not None:
+        # An atypical report stands for itself alone.
+        reports.loc[reports["unit"].isin(decisions.units(set_aside)), "weight"] = 1.0
+    inputs = JoltsInputs(
+        month, direct, regions, crosswalk, official=official, reports=reports, frame=frame
+    )
+    if (release := snapshot.release("ces", month)) is not None:
+        # CES's own totals are left out: they cover only the industries that it estimated.
+        ces = release.rows(snapshot.connection, "estimates")
+        ces = ces[(ces["area"] == STATEWIDE) & (ces["method"] != "aggregate")]
+        inputs = replace(inputs, ces=ces, ces_release=release.release_id)
+    return Reading(inputs, decisions, set_aside, reports is not None)
 
 
 def validate_reports(inputs: JoltsInputs) -> list[Finding]:
@@ -85,21 +85,25 @@ def validate(inputs: JoltsInputs, request: Request) -> list[Finding]:
 def assemble(
     reading: Reading[JoltsInputs], results: Sequence[FitResult], request: Request
 ) -> Release:
-    inputs = reading.inputs
-    estimates = estimate_month(inputs, results, request.settings)
-    estimates["suppressed"] = from_reports.suppression(
-        estimates, inputs, request.settings.disclosure
-    )
+    inputs, decisions, settings = reading.inputs, reading.decisions, request.settings
     used = [name for name in JOLTS_DIRECT.names if name not in ("month", "closing")]
     direct = inputs.direct_in(request.month).reindex(columns=[*used, "design_ratio"])
-    based_on = inputs.ces_release if estimates["ces_release_id"].notna().any() else None
+    stands = decisions.of_method(direct)
+    estimates = estimate_month(inputs, results, settings, decisions.choices(stands))
+    estimates["suppressed"] = from_reports.suppression(estimates, inputs, settings.disclosure)
+    estimates = decisions.listed(estimates)
     influential = None
     if inputs.reports is not None:
         influential = influential_reports(inputs.reports, state_domains(inputs))
-    review, fits = review_list(estimates), fit_rows(results)
-    return Release(estimates, direct, review, fits, based_on, influential)
+    return Release(
+        estimates,
+        review_list(estimates),
+        Fitted(direct, fit_rows(results), influential),
+        based_on=inputs.ces_release if estimates["ces_release_id"].notna().any() else None,
+        decisions=as_record(stands, reading.set_aside),
+    )
 
 
 SURVEY = Survey(
-    "jolts", tuple(DOMAIN), read, validate_reports, derive, validate, plan_fits, assemble
+    (JOLTS_DIRECT, JOLTS_REPORTS), read, validate_reports, derive, validate, plan_fits, assemble
 )

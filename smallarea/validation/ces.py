@@ -12,10 +12,14 @@ from smallarea.validation.suites import Suite
 _PLAUSIBLE_MEDIAN = (0.5, 2.0)
 
 
-def suites(inputs: CesInputs, settings: CesSettings) -> list[Suite]:
+def suites(inputs: CesInputs, settings: CesSettings, bridge: bool = False) -> list[Suite]:
     """Return the checks on the census, the direct estimates, the chain and the settings."""
     domains = inputs.benchmark().index.unique()
-    found = [_census(inputs), _direct(inputs, domains, settings), _settings(domains, settings)]
+    found = [
+        _census(inputs),
+        _direct(inputs, domains, settings, bridge),
+        _settings(domains, settings),
+    ]
     if inputs.previous is not None:
         found.append(_chain(inputs.previous, domains, inputs.window))
     return found
@@ -42,16 +46,24 @@ def _census(inputs: CesInputs) -> Suite:
     return suite
 
 
-def _direct(inputs: CesInputs, domains: pd.Index, settings: CesSettings) -> Suite:
+def _direct(inputs: CesInputs, domains: pd.Index, settings: CesSettings, bridge: bool) -> Suite:
     suite = Suite.of_input(CES_DIRECT, inputs.direct)
     rows, window = suite.rows, inputs.window
     now, sampled = rows["month"] == window.month, rows["ratio"].notna()
-    suite.require(f"empty month: no ratio for {window.month} at this closing", now & sampled)
+    if bridge:
+        suite.forbid("the month has estimates, and needs no bridge", now & sampled)
+    else:
+        suite.require(
+            f"empty month: no ratio for {window.month} at this closing; if none will come, "
+            "--bridge predicts the month",
+            now & sampled,
+        )
     if (now & sampled).any():
         suite.require(
             f"no positive variance in {window.month}", now & sampled & (rows["variance"] > 0)
         )
-    suite.forbid(f"no benchmark in the census of {window.benchmark}", now & ~_among(rows, domains))
+    unknown = now & sampled & ~_among(rows, domains)
+    suite.forbid(f"no benchmark in the census of {window.benchmark}", unknown)
     suite.forbid("respondents is not a whole number", rows["respondents"] % 1 > 0)
     suite.forbid("a ratio with no respondents", sampled & (rows["respondents"] == 0))
     suite.forbid("respondents, but the ratio is missing", ~sampled & (rows["respondents"] > 0))
@@ -95,7 +107,10 @@ def _chain(previous: pd.DataFrame, domains: pd.Index, window: Window) -> Suite:
         f"--to {window.month}`"
     )
     if previous.empty:
-        suite.require(f"{add_months(window.month, -1)} is not published; {remedy}", chained)
+        gap = f"{add_months(window.month, -1)} is not published"
+        suite.require(
+            f"{gap}; {remedy}, with --bridge first for a month that has no inputs", chained
+        )
     else:
         suite.forbid(f"no level to chain from; {remedy}", ~chained)
     return suite

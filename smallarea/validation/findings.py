@@ -36,4 +36,4 @@ def stop_if_broken(findings: Sequence[Finding], subject: str) -> None:
     """Raise if any fatal check failed."""
     if broken := [each for each in findings if each.fatal and not each.success]:
         details = "".join(f"\n  {finding.describe()}" for finding in broken)
-        raise InputError(f"The inputs of {subject} are broken, so nothing was fitted.{details}")
+        raise InputError(f"The inputs of {subject} are broken, so nothing was done.{details}")

@@ -14,7 +14,7 @@ from smallarea.jolts.codes import (
 )
 from smallarea.jolts.domains import state_domains
 from smallarea.jolts.inputs import JoltsInputs, first_modelled
-from smallarea.jolts.official import positions, scale_to_totals
+from smallarea.jolts.official import positions, scale_to_totals, unused
 from smallarea.jolts.sums import Sums
 from smallarea.jolts.tables import Tables, month_tables
 from smallarea.months import add_months
@@ -163,12 +163,18 @@ def _tables(tables: Tables, sums: Sums) -> Suite:
 def _official(official: pd.DataFrame, sums: Sums) -> Suite:
     suite = Suite("official totals", official, DOMAIN)
     rows = suite.rows
-    unknown = pd.Series(positions(sums, rows) < 0)
+    reasons = unused(sums, rows)
+    for reason in sorted(set(reasons.dropna())):
+        suite.forbid(f"not used: {reason}", reasons == reason, fatal=False)
+    used = reasons.isna()
+    suite.require("none of the totals can be used", used)
+    unknown = used & (positions(sums, rows) < 0)
     suite.forbid("no estimate is made for this total", unknown)
-    if not unknown.any():
-        _, missed = scale_to_totals(sums.cells[["employment"]].to_numpy(dtype=float), sums, rows)
+    if used.any() and not unknown.any():
+        start = sums.cells[["employment"]].to_numpy(dtype=float)
+        missed = pd.Series(scale_to_totals(start, sums, rows[used])[1], index=rows.index[used])
         suite.forbid(
             "contradicts other totals; if by rounding, leave out one that the rest imply",
-            pd.Series(missed),
+            missed.reindex(rows.index, fill_value=False),
         )
     return suite

@@ -61,3 +61,13 @@ def test_further_numeric_columns_are_kept_as_covariates(load, in_force):
     assert "kept as covariates: wage" in output
     assert "ignored columns: comment" in output
     assert in_force()["wage"].tolist() == [21.5]
+
+
+def test_codes_that_match_nothing_are_listed_on_both_sides(load, database):
+    census = pd.DataFrame(
+        {"month": "2024-09", "state": ["01", "02"], "industry": "b", "employment": 5}
+    )
+    shown = load(census=census, direct=ROW)
+    assert "Industry codes in the survey but not the census: a" in shown
+    assert "Industry codes in the census but not the survey: b" in shown
+    assert "State codes in the census but not the survey: 02" in shown

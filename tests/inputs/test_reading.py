@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from smallarea.errors import InputError
-from smallarea.inputs import sheet
+from smallarea.inputs import limits
 from smallarea.inputs.dates import parse_months
 from smallarea.inputs.numbers import parse_number
-from smallarea.inputs.reading import read_input
+from smallarea.inputs.reading import read_inputs
 
 HEADER = "month,state,area,industry,ratio,variance,respondents\n"
 CLEAN = HEADER + "2022-10,01,00000,05000000,1.004,0.0002,1200\n2022-11,48,10180,20000000,0.99,,1\n"
@@ -21,7 +21,7 @@ def read(tmp_path):
     def save_and_read(content, **options):
         path = tmp_path / "input.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_input(path, **options).rows.reset_index(drop=True)
+        return read_inputs(path, **options)[0].rows.reset_index(drop=True)
 
     return save_and_read
 
@@ -97,7 +97,7 @@ def test_a_number_that_could_be_two_is_refused_until_told(read):
 
 
 def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(sheet, "MAX_BYTES", 1000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 1000)
     with pytest.raises(InputError, match="larger than the limit"):
         read(gzip.compress(CLEAN.encode() * 100))
 

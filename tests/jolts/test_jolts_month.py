@@ -34,7 +34,9 @@ def estimate(**changes):
 
 
 def official(*rows):
-    return pd.DataFrame(rows, columns=[*DOMAIN, "total"]).assign(month="2024-11", closing=None)
+    return pd.DataFrame(rows, columns=[*DOMAIN, "total"]).assign(
+        month="2024-11", closing=None, from_bls=False
+    )
 
 
 def assert_adds_up(estimates):
@@ -120,3 +122,23 @@ def test_broken_inputs_are_fatal(change, cause):
     fatal = " ".join(each.cause for each in findings if each.fatal and not each.success)
     assert "could not check" not in fatal
     assert cause in fatal if cause else not fatal
+
+
+def test_a_bls_download_is_used_as_far_as_its_rounding_and_coverage_allow():
+    totals = official(
+        ("JO", "00", "230000", 61_000),
+        ("JO", "EAST", "230000", 40_000),
+        ("JO", "WEST", "230000", 20_000),
+        ("JO", "00", "000000", 7_000_000),
+        ("JO", "00", "300000", 500_000),
+    ).assign(from_bls=True)
+    assert not [
+        each
+        for each in validate(month_of(official=totals), REQUEST)
+        if each.fatal and not each.success
+    ]
+    levels = estimate(official=totals).loc["JO", "estimate"]
+    assert list(levels.xs("230000", level="industry")[["00", "EAST", "WEST"]]) == pytest.approx(
+        [61e3, 40e3, 21e3]
+    )
+    assert levels["00", "000000"] < 1e6

@@ -169,3 +169,12 @@ def test_doubling_keeps_evenly_spaced_sweeps_up_to_the_last(warmup, needed, thin
     assert found == thin
     for chain, sweeps in zip(chains, draws["sweep"], strict=True):
         np.testing.assert_array_equal(sweeps, chain.sweeps - thin * np.arange(8)[::-1])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_month_of_large_real_effects_is_not_shrunk_away(name):
+    data, truth = make_months(n=40)
+    shock = np.random.default_rng(1).normal(-0.2, 0.15, 40)
+    data = replace(data, estimate=data.estimate + shock)
+    errors = [np.abs(each - truth - shock).mean() for each in (fit(name, data).mean, data.estimate)]
+    assert errors[0] < 1.1 * errors[1]

@@ -157,12 +157,12 @@ def test_the_pairings():
     assert smoothed["variance"] <= design["variance"] == mixed["variance"]
 
 
-def test_smoothing_tames_a_unit_that_outgrew_its_stratum():
-    size = np.r_[np.full(150, 5.0), np.full(150, 300.0)] + np.arange(300) % 7
-    weight = np.where(size < 100, 50.0, 2.0)
-    weight[-1], one = 50, np.zeros(300, dtype=np.int64)
-    smoothed = smoothed_weights(weight, size + np.arange(300) % 3 - 1, size, one, one)
-    assert smoothed[-1] < 6
+def test_smoothing_tames_a_small_unit_that_moves_like_a_large_one():
+    residual = np.r_[np.arange(150) % 3 - 1.0, np.linspace(-40, 40, 150)]
+    weight = np.r_[np.full(150, 50.0), np.full(150, 2.0)]
+    weight[-5], one = 50, np.zeros(300, dtype=np.int64)
+    smoothed = smoothed_weights(weight, residual, one, one)
+    assert smoothed[-5] < 10
     assert smoothed.sum() == pytest.approx(weight.sum(), rel=0.01)
 
 

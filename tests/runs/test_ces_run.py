@@ -112,10 +112,10 @@ def test_a_rerun_adds_a_release_and_later_months_go_stale(loaded, load, cli, exp
     correction = SURVEY.direct.query("month == '2024-10'").head(1).assign(ratio=1.2)
     load(correction=correction.assign(closing="final"))
     cli(*QUICK_OCTOBER, "--closing", "final")
-    assert "final release stays current" in cli(*QUICK_OCTOBER, "--seed", 5)
+    assert "final release stays current" in cli(*OCTOBER, "--model", "fh")
     assert export("estimates", "ces", "--to", "2024-10")["direct_ratio"].max() == 1.2
     assert len(sql("SELECT * FROM releases")) == 4
-    assert "Stale, being built on a release since replaced: 2024-11" in cli("status")
+    assert "an earlier release changed: 2024-11" in cli("status")
 
     for statement in ("UPDATE ces_estimates SET ratio = 1", "DELETE FROM fits", "TRUNCATE fits"):
         with pytest.raises(DBAPIError, match="insert-only"):

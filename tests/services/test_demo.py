@@ -33,7 +33,7 @@ def test_the_demo_runs_cleanly_and_the_ui_later_shows_its_history(tmp_path):
     assert "JOLTS 2024-10 preliminary: release 4" in done.stdout
     assert processes_of(tmp_path) == []
 
-    serve = [SMALLAREA, "--demo", "serve"]
+    serve = [SMALLAREA, "--demo", "serve", "--no-site"]
     with subprocess.Popen(serve, env=settings, stdout=subprocess.PIPE, text=True) as server:
         try:
             address = server.stdout.readline().split()[-1]
@@ -43,11 +43,12 @@ def test_the_demo_runs_cleanly_and_the_ui_later_shows_its_history(tmp_path):
                 api.auth = ("admin", password)
                 tasks = api.post("/task_runs/filter").json()
                 artifacts = api.post("/artifacts/filter").json()
-                flows = api.post("/flow_runs/count").json()
+                done = {"flow_runs": {"state": {"type": {"any_": ["COMPLETED"]}}}}
+                flows = api.post("/flow_runs/count", json=done).json()
         finally:
             server.send_signal(signal.SIGINT)
     assert {task["state_type"] for task in tasks} == {"COMPLETED"}
-    assert "fit 20000000" in {task["name"] for task in tasks}
+    assert "fit 20000000 2024-10" in {task["name"] for task in tasks}
     reports = [task for task in tasks if task["name"].startswith("report")]
     assert flows > len(reports) == len(artifacts) / 2
     assert {"ces-2024-12-summary", "ces-2024-12-diagnostics"} <= {each["key"] for each in artifacts}

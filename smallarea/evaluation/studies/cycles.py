@@ -12,7 +12,7 @@ from smallarea.errors import InputError
 from smallarea.evaluation.clock import cpu_seconds
 from smallarea.evaluation.scoring import coverage, errors_in_jobs, total_coverage, with_truth
 from smallarea.evaluation.study import Study, Tables
-from smallarea.fitting import FitJob, FitResult, run_fit
+from smallarea.fitting import FitJob, FitResult, finish
 from smallarea.inputs.reading import read_frames
 from smallarea.models import model_names
 from smallarea.request import Request
@@ -71,14 +71,9 @@ def _replay(
 
 
 def _fit(job: FitJob) -> tuple[FitResult, float]:
-    """Return a fit and its CPU seconds, less the draws that only the gate needs.
-
-    A whole cycle is held at once.
-    """
+    """Return a fit and its CPU seconds."""
     started = cpu_seconds()
-    result = run_fit(job)
-    lighter = replace(result, posterior=replace(result.posterior, variance_draws=None))
-    return lighter, cpu_seconds() - started
+    return finish(job), cpu_seconds() - started
 
 
 def _monthly_scores(rows: pd.DataFrame) -> dict[str, float]:

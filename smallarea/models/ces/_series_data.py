@@ -11,6 +11,10 @@ from smallarea.models.variance_function import smoothed_variances
 
 MONTHS = 12
 _VARIANCES_FOR_OWN_FUNCTION = 6
+_DOMAINS_TO_SEE_A_SHOCK = 10
+_MEDIAN_CHI_SQUARE = 0.4549
+# In units of the mean sampling variance, and then in multiples of the usual effect variance.
+_LEAST_USUAL_EXCESS, _ORDINARY_RANGE = 0.2, 3.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ def standardise(data: AreaData) -> tuple[Series, Scale]:
     """Return the series, and the scale that restores its reference month.
 
     Each month is centred on its own mean, so that the priors do not resist a shock to all domains.
-    All months share one divisor, so that an effect has one size throughout.
+    Ordinary months share one divisor, so that an effect has one size throughout.
     """
     months = [*data.history, data][-MONTHS:]
     while not months[0].sampled.any():
@@ -45,13 +49,28 @@ def standardise(data: AreaData) -> tuple[Series, Scale]:
     spread = float(np.sqrt(variance[sampled].mean()))
     centres = _monthly_means(estimate, sampled)
     covariates = np.stack([month.covariates.T for month in months], axis=1)
-    series = Series(
-        (estimate - centres) / spread,
-        variance / spread**2,
-        _centred(covariates, sampled) / spread,
-        data.clusters,
-    )
-    return series, Scale(float(centres[-1, 0]), spread)
+    estimate, covariates = estimate - centres, _centred(covariates, sampled)
+    spreads = spread * _shock_factors(estimate / spread, variance / spread**2, covariates)[:, None]
+    series = Series(estimate / spreads, variance / spreads**2, covariates / spreads, data.clusters)
+    return series, Scale(float(centres[-1, 0]), float(spreads[-1, 0]))
+
+
+def _shock_factors(estimate: Floats, variance: Floats, covariates: Floats) -> Floats:
+    """Return how many times their usual size each month's effects are, and 1 in most months.
+
+    With one size for all months, a shock's real effects would be shrunk away as wild errors.
+    """
+    excess = np.full(len(estimate), np.nan)
+    for t, sampled in enumerate(np.isfinite(estimate)):
+        if sampled.sum() >= len(covariates) + _DOMAINS_TO_SEE_A_SHOCK:
+            x, y = covariates[:, t, sampled].T, estimate[t, sampled]
+            residual = y - x @ np.linalg.lstsq(x, y)[0]
+            # The effect variance at which half of the residuals lie in the middle half of theirs.
+            excess[t] = np.median(residual**2 / _MEDIAN_CHI_SQUARE - variance[t, sampled])
+    if np.isnan(excess).all():
+        return np.ones(len(estimate))
+    usual = max(float(np.nanmedian(excess)), _LEAST_USUAL_EXCESS)
+    return np.asarray(np.sqrt(np.fmax(excess / usual - _ORDINARY_RANGE, 0) + 1))
 
 
 def _smoothed(months: list[AreaData]) -> Floats:

@@ -1,0 +1,159 @@
+"""The analyst's work, from the command line."""
+
+import getpass
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from typer import Option
+
+from smallarea.app.options import ConfidentialOption, MonthOption, SurveyOption
+from smallarea.app.terminal import show_table
+from smallarea.errors import InputError
+from smallarea.names import Choice
+
+if TYPE_CHECKING:
+    from smallarea.operations.deciding import Item
+
+review = typer.Typer(no_args_is_help=True, help="List, decide and approve flagged estimates.")
+
+StateOption = Annotated[str, Option(metavar="CODE", help="A two-digit FIPS code.")]
+IndustryOption = Annotated[str, Option(metavar="CODE")]
+AreaOption = Annotated[str, Option(metavar="CODE", help="For CES. By default statewide.")]
+ElementOption = Annotated[str, Option(metavar="CODE", help="For JOLTS: JO, HI, QU, LD, OS or TS.")]
+ReasonOption = Annotated[str, Option(metavar="TEXT", help="Why. It is kept with the decision.")]
+AuthorOption = Annotated[str | None, Option(metavar="NAME", help="By default your login name.")]
+
+
+@review.command("list")
+def list_items(
+    survey: SurveyOption,
+    month: MonthOption,
+    status: Annotated[str, Option(help="Such as open or reopened. By default all.")] = "",
+    confidential: ConfidentialOption = False,
+) -> None:
+    """Show a month's review list, largest stake first."""
+    from smallarea.names import DOMAIN_KEYS
+    from smallarea.settings import load_settings
+    from smallarea.store.database import open_database
+    from smallarea.store.exports import Selection, export_table
+
+    with open_database(load_settings()) as database, database.connect() as connection:
+        releases = Selection(survey, month, month).releases(connection)
+        rows = export_table(connection, "review", survey, releases, confidential)
+    figures = ["direct", "model_estimate", "p_value", "jobs_at_stake", "flag_reason", "status"]
+    rows = rows[rows["status"] == status] if status else rows
+    show_table(rows[[*DOMAIN_KEYS[survey], *figures]], f"Release {releases[0]}: {len(rows)} items")
+
+
+@review.command()
+def show(
+    survey: SurveyOption,
+    month: MonthOption,
+    state: StateOption,
+    industry: IndustryOption,
+    area: AreaOption = "",
+    element: ElementOption = "",
+    confidential: Annotated[bool, Option("--confidential", help="Show its reports too.")] = False,
+) -> None:
+    """Show one domain: why it was flagged, its history and its decisions."""
+    from smallarea.desk.domain import domain_page
+    from smallarea.settings import load_settings
+    from smallarea.store.database import open_database
+    from smallarea.store.exports import Selection
+
+    item = _item(survey, month, state, industry, area, element)
+    with open_database(load_settings()) as database, database.connect() as connection:
+        (release,) = Selection(survey, month, month).releases(connection)
+        page = domain_page(connection, release, item, confidential)
+    print(f"{page.title}, {month}. {page.why}")
+    show_table(page.history.tail(13).dropna(axis="columns", how="all"), "History")
+    for title, rows in (("Most influential reports", page.reports), ("Decisions", page.decisions)):
+        if len(rows):
+            show_table(rows, title)
+
+
+@review.command()
+def decide(
+    survey: SurveyOption,
+    month: MonthOption,
+    state: StateOption,
+    industry: IndustryOption,
+    use: Annotated[Literal["model", "direct"], Option(help="The estimate to publish.")],
+    reason: ReasonOption,
+    area: AreaOption = "",
+    element: ElementOption = "",
+    author: AuthorOption = None,
+) -> None:
+    """Keep the model, or use the direct estimate."""
+    _decide(_item(survey, month, state, industry, area, element), use, author, reason)
+
+
+@review.command("set-aside")
+def set_aside(
+    survey: SurveyOption,
+    month: MonthOption,
+    state: StateOption,
+    industry: IndustryOption,
+    unit: Annotated[str, Option(help="The report's unit.")],
+    reason: ReasonOption,
+    area: AreaOption = "",
+    element: ElementOption = "",
+    author: AuthorOption = None,
+) -> None:
+    """Treat one report as atypical, and fit its industry again."""
+    _decide(_item(survey, month, state, industry, area, element), "set_aside", author, reason, unit)
+
+
+@review.command()
+def undo(
+    survey: SurveyOption,
+    month: MonthOption,
+    state: StateOption,
+    industry: IndustryOption,
+    reason: ReasonOption,
+    unit: Annotated[str, Option(help="To bring back a report that was set aside.")] = "",
+    area: AreaOption = "",
+    element: ElementOption = "",
+    author: AuthorOption = None,
+) -> None:
+    """Take a decision back."""
+    _decide(_item(survey, month, state, industry, area, element), "undo", author, reason, unit)
+
+
+@review.command()
+def approve(
+    survey: SurveyOption,
+    month: MonthOption,
+    note: Annotated[str, Option(metavar="TEXT")] = "",
+    leave_open: Annotated[bool, Option("--leave-open", help="Though items are open.")] = False,
+    author: AuthorOption = None,
+) -> None:
+    """Sign off a month's current release."""
+    from smallarea.operations import deciding
+    from smallarea.settings import load_settings
+    from smallarea.store.database import open_database
+
+    with open_database(load_settings()) as database:
+        name = author or getpass.getuser()
+        print(
+            f"Approved release {deciding.approve(database, survey, month, name, note, leave_open)}."
+        )
+
+
+def _item(survey: str, month: str, state: str, industry: str, area: str, element: str) -> "Item":
+    from smallarea.operations.deciding import Item
+
+    if bool(element) != (survey == "jolts") or (area and survey == "jolts"):
+        raise InputError("A CES domain may have --area, and a JOLTS one needs --element.")
+    area = area.zfill(5) if survey == "ces" else ""
+    return Item(survey, month, state.zfill(2), industry, area, element.upper())
+
+
+def _decide(item: "Item", choice: Choice, author: str | None, reason: str, unit: str = "") -> None:
+    from smallarea.operations import deciding
+    from smallarea.settings import load_settings
+    from smallarea.store.database import open_database
+
+    with open_database(load_settings()) as database:
+        release = deciding.decide(database, item, choice, author or getpass.getuser(), reason, unit)
+    print(f"Published release {release}, with totals and later months in line.")

@@ -1,0 +1,105 @@
+"""Running fits side by side, in local processes or on a Dask cluster, and keeping each result."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from sqlalchemy import Engine
+
+from smallarea.errors import FitError, ServiceError
+from smallarea.fitting import FitJob, FitResult
+from smallarea.provenance import fitting_code
+from smallarea.settings import Settings
+from smallarea.store.database import OUTAGES
+from smallarea.store.finished_fits import keep_fit
+from smallarea.tasks import fits
+from smallarea.tasks.steps import RETRY_SECONDS
+from smallarea.workers import shared_workers
+
+_CLUSTER_PATIENCE_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Runs `count` fits at once. A thread only waits for its fit's task, and then stores it."""
+
+    database: Engine
+    count: int
+    run_task: Callable[[FitJob], FitResult]
+    threads: ThreadPoolExecutor
+
+    def start(self, jobs: Sequence[FitJob]) -> list["Future[FitResult]"]:
+        """Start the jobs that have not been fitted before."""
+        futures = []
+        for job, found in zip(jobs, fits.reuse_fits(self.database, jobs), strict=True):
+            if found is None:
+                futures.append(self.threads.submit(copy_context().run, self._fit, job))
+            else:
+                futures.append(Future())
+                futures[-1].set_result(found)
+        return futures
+
+    def _fit(self, job: FitJob) -> FitResult:
+        result = self.run_task(job)
+        for delay in RETRY_SECONDS:
+            try:
+                with self.database.begin() as connection:
+                    keep_fit(connection, result)
+                break
+            except OUTAGES:
+                time.sleep(delay)
+        return result
+
+
+_current: ContextVar[Fitter | None] = ContextVar("fitter", default=None)
+
+
+@contextmanager
+def shared_fitter(database: Engine, settings: Settings) -> Iterator[Fitter]:
+    """Yield the fitter of an enclosing flow, else a new one."""
+    if (fitter := _current.get()) is not None:
+        yield fitter
+        return
+    with ExitStack() as stack:
+        if settings.dask_address:
+            count, run_task = stack.enter_context(_cluster(settings))
+        else:
+            pool = stack.enter_context(shared_workers(settings.workers))
+            count = pool.count
+            run_task = partial(fits.fit, workers=pool, timeout=settings.fit_timeout)
+        threads = ThreadPoolExecutor(count)
+        # Not waited for: the fits in flight end when their processes do.
+        stack.callback(threads.shutdown, wait=False, cancel_futures=True)
+        fitter = Fitter(database, count, run_task, threads)
+        stack.callback(_current.reset, _current.set(fitter))
+        yield fitter
+
+
+@contextmanager
+def _cluster(settings: Settings) -> Iterator[tuple[int, Callable[[FitJob], FitResult]]]:
+    try:
+        from prefect_dask.task_runners import DaskTaskRunner
+    except ImportError:
+        raise ServiceError("dask_address needs smallarea's `dask` extra.") from None
+
+    runner: Any = DaskTaskRunner(address=settings.dask_address)
+
+    def run_task(job: FitJob) -> FitResult:
+        future = runner.submit(fits.fit_on_dask, {"job": job, "code": fitting_code(job.sampling)})
+        try:
+            result: FitResult = future.result(timeout=settings.fit_timeout)
+        except TimeoutError:
+            raise FitError(f"The fit of {job.label} ran past fit_timeout on Dask.") from None
+        return result
+
+    with runner:
+        try:
+            runner.client.wait_for_workers(1, timeout=_CLUSTER_PATIENCE_SECONDS)
+        except OSError as error:
+            raise ServiceError(f"Dask at dask_address is not available: {error}") from None
+        yield sum(runner.client.nthreads().values()), run_task

@@ -1,0 +1,100 @@
+"""New levels for a month that is already estimated. Nothing is fitted again."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from smallarea.ces.estimates import chained, with_totals
+from smallarea.ces.inputs import DOMAIN
+from smallarea.settings import Settings
+
+
+def rechained(
+    estimates: pd.DataFrame, start: pd.DataFrame, settings: Settings, decided: "pd.Series[str]"
+) -> pd.DataFrame:
+    """Apply a month's ratios to the levels in `start`, whose domains replace the month's own.
+
+    A domain that is new to the month had no sample in it, and takes its industry's mean ratio.
+    """
+    old = _domains(estimates)
+    start = start[start.index.get_level_values("industry").isin(old.index.unique("industry"))]
+    table = old.reindex(start.index).assign(
+        previous_employment=start["employment"], previous_se=start["se"]
+    )
+    if (new := ~start.index.isin(old.index)).any():
+        table = pd.concat([table[~new], _predicted(table[new], old, settings.level)]).sort_index()
+    return chained(table.drop(columns=["lower", "upper"]), settings, decided)
+
+
+def benchmarked(
+    estimates: Mapping[str, pd.DataFrame], census: pd.DataFrame, month: str, level: float
+) -> pd.DataFrame:
+    """Return one month of a cycle on the new census. `estimates` holds the cycle's months.
+
+    A domain takes the census wherever it has one. Between such months, and from the old benchmark
+    to the first of them, its revision grows evenly on the log scale. After its last it is constant.
+    """
+    months = sorted(estimates)
+    table = _domains(estimates[month])
+    employment, se = (
+        pd.DataFrame({each: _domains(estimates[each])[name] for each in months}).reindex(
+            table.index
+        )
+        for name in ("employment", "se")
+    )
+    counted = census[census["employment"] > 0].pivot(
+        index=DOMAIN, columns="month", values="employment"
+    )
+    counted = counted.reindex(index=table.index, columns=months)
+    # The cycle starts from a census, where there is no revision and no error.
+    revision = np.log(counted / employment).T.reindex(["", *months])
+    variance = ((se / employment) ** 2).T.reindex(["", *months]).fillna(0.0)
+    revision.loc[""] = 0.0
+    since = variance - variance.where(revision.notna()).ffill()
+    until = variance.where(revision.notna()).bfill() - variance
+    # Tied to a census at both ends, the error is a Brownian bridge.
+    left = (since * until / (since + until)).where(until.notna(), since).fillna(0.0).clip(lower=0)
+    factor = np.exp(revision.interpolate())
+    levels = counted.fillna(employment * factor.T[months])
+    before = ["", *months][months.index(month)]
+    previous = levels[before] if before else table["previous_employment"]
+    is_census = counted[month].notna()
+    table = table.assign(
+        method=table["method"].mask(is_census, "census"),
+        employment=levels[month],
+        previous_employment=previous.fillna(table["previous_employment"]),
+        se=levels[month] * np.sqrt(left.loc[month]),
+        ratio_se=table["ratio_se"].mask(is_census),
+        flagged=False,
+        flag_reason=None,
+    )
+    table["ratio"] = table["employment"] / table["previous_employment"]
+    return with_totals(table.reset_index(), level)
+
+
+def _domains(estimates: pd.DataFrame) -> pd.DataFrame:
+    return estimates[estimates["method"] != "aggregate"].set_index(DOMAIN).sort_index()
+
+
+def _predicted(rows: pd.DataFrame, old: pd.DataFrame, level: float) -> pd.DataFrame:
+    industry = old.groupby("industry")
+    spread = industry["model_ratio"].var(ddof=0) + industry["model_ratio_se"].max() ** 2
+    codes = rows.index.get_level_values("industry")
+    ratio = industry["model_ratio"].mean().reindex(codes).to_numpy()
+    se = np.sqrt(spread.reindex(codes).to_numpy())
+    half_width = ndtri(0.5 + level / 2) * se
+    return rows.assign(
+        model="industry_mean",
+        model_ratio=ratio,
+        model_ratio_se=se,
+        model_ratio_lower=np.maximum(ratio - half_width, 0),
+        model_ratio_upper=ratio + half_width,
+        respondents=0,
+        thin_data="no_sample",
+        cycle_method="model",
+        fallback=True,
+        fallback_reason="the domain is new at the benchmark, and the month has not been rerun",
+        approximate=False,
+    )

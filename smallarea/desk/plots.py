@@ -1,0 +1,126 @@
+"""Plots, each returned as a data address, so that a page needs no other file."""
+
+import base64
+import io
+import threading
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from scipy import stats
+
+P = ParamSpec("P")
+MODEL, DIRECT, CENSUS, GRID = "#1f6fb2", "#c8570f", "#555f69", "#e3e7eb"
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "smallarea",
+    "font.size": 10,
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": GRID,
+    "legend.frameon": False,
+}
+# Matplotlib's settings are shared by all threads.
+_drawing = threading.Lock()
+
+
+def plot(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, str]:
+    """Turn a function that draws on axes into one that returns the picture."""
+
+    @wraps(draw)
+    def picture(*arguments: P.args, **keywords: P.kwargs) -> str:
+        with _drawing, matplotlib.rc_context(_STYLE):
+            figure, svg = Figure(figsize=(6.2, 3.7), layout="constrained"), io.BytesIO()
+            axes = figure.subplots()
+            draw(axes, *arguments, **keywords)
+            if axes.get_legend_handles_labels()[0]:
+                figure.legend(loc="outside upper center", ncols=4)
+            figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+    return picture
+
+
+@plot
+def shrinkage(
+    axes: Axes, direct: pd.Series, model: pd.Series, flagged: pd.Series, unit: str
+) -> None:
+    for marked, colour, label in ((~flagged, MODEL, "Domain"), (flagged, DIRECT, "Flagged")):
+        axes.plot(
+            direct[marked], model[marked], "o", ms=3.5, alpha=0.6, mew=0, color=colour, label=label
+        )
+    middle = float(np.nan_to_num(direct.astype(float).median()))
+    axes.axline((middle, middle), slope=1, color=CENSUS, lw=1, ls="--", label="No shrinkage")
+    axes.set(xlabel=f"Direct{unit}", ylabel=f"Model{unit}")
+
+
+@plot
+def precision(axes: Axes, direct_se: pd.Series, model_se: pd.Series) -> None:
+    axes.plot(direct_se, model_se, "o", ms=3.5, alpha=0.6, mew=0, color=MODEL, label="Domain")
+    axes.axline((0, 0), slope=1, color=CENSUS, lw=1, ls="--", label="No gain")
+    axes.set(xlabel="Standard error of the direct estimate", ylabel="Standard error of the model")
+
+
+@plot
+def list_growth(axes: Axes, listed: pd.Series, q: float) -> None:
+    axes.plot(listed.to_numpy(), listed.index, color=MODEL, lw=2, label="Cumulative mean p-value")
+    axes.axhline(q, color=DIRECT, ls="--", lw=1, label=f"q = {q:g}")
+    axes.set(xlabel="Domains on the list", ylabel="Threshold q", xscale="symlog", xlim=(0, None))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+
+
+@plot
+def history(axes: Axes, rows: pd.DataFrame, is_ratio: bool, level: float) -> None:
+    def shown(name: str) -> pd.Series:
+        return 100 * (rows[name] - 1) if is_ratio else rows[name]
+
+    month = pd.PeriodIndex(rows["month"], freq="M")
+    x = month.year * 12 + month.month - 1
+    if rows["census"].notna().any():
+        axes.plot(x, shown("census"), "s-", color=CENSUS, lw=1, ms=3, label="Census")
+    axes.vlines(x, shown("model_lower"), shown("model_upper"), color=MODEL, lw=5, alpha=0.25)
+    axes.plot(
+        x, shown("model_estimate"), "o-", color=MODEL, ms=4, label=f"Model, {level:.0%} interval"
+    )
+    axes.plot(x, shown("direct"), "D", color=DIRECT, ms=4.5, label="Direct")
+    axes.set(
+        ylabel="Change over the month, %" if is_ratio else "Level", xlim=(x.min() - 1, x.max() + 1)
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 6, 10], integer=True))
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value // 12:.0f}-{value % 12 + 1:02.0f}")
+
+
+@plot
+def predictive(axes: Axes, row: Mapping[str, Any], is_ratio: bool) -> None:
+    """Draws are not stored, so this is the normal or lognormal of the same mean and variance."""
+    mean, observed = row["model_estimate"], row["direct"]
+    variance = np.nan_to_num(row["model_se"]) ** 2 + row["fitted_variance"]
+    spread = np.sqrt(np.log1p(variance / mean**2))
+    law: Any = stats.lognorm(spread, scale=mean * np.exp(-(spread**2) / 2))
+    if is_ratio:
+        law, observed = stats.norm(100 * (mean - 1), 100 * variance**0.5), 100 * (observed - 1)
+    x = np.linspace(*law.ppf([0.0005, 0.998]), 200)
+    axes.fill_between(
+        x, law.pdf(x), color=MODEL, alpha=0.3, label="What the model expects of a sample"
+    )
+    axes.axvline(observed, color=DIRECT, lw=2, label="What this sample gave")
+    axes.set(xlabel="Change over the month, %" if is_ratio else "Level", yticks=[], ylim=(0, None))
+
+
+@plot
+def intervals(axes: Axes, rows: pd.DataFrame) -> None:
+    rows = rows.sort_values("estimate").iloc[:: max(1, len(rows) // 300)]
+    x = np.arange(1, len(rows) + 1)
+    axes.vlines(x, rows["lower"], rows["upper"], color=MODEL, alpha=0.35)
+    axes.plot(x, rows["estimate"], "o", color=MODEL, ms=3, label="Model, with its interval")
+    axes.plot(x, rows["direct"], "D", color=DIRECT, ms=3, label="Direct")
+    axes.set(xlabel="Domains, in order of their estimate", xticks=[])

@@ -1,0 +1,1 @@
+"""What is done to stored releases: revise, decide, reproduce, compare, back up."""
