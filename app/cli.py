@@ -10,6 +10,7 @@ from smallarea.app import (
     account_commands,
     data_commands,
     demo,
+    evaluate_command,
     history_commands,
     model_commands,
     review_commands,
@@ -42,7 +43,7 @@ for command in (
     history_commands.restore,
     model_commands.fit,
     model_commands.models,
-    model_commands.evaluate,
+    evaluate_command.evaluate,
     simulate_command.simulate,
 ):
     app.command()(command)

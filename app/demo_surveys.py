@@ -7,7 +7,7 @@ from sqlalchemy import Engine
 
 from smallarea.app.terminal import show_table
 from smallarea.evaluation import jolts_scoring
-from smallarea.evaluation.scoring import coverage, errors_in_jobs, with_truth
+from smallarea.evaluation.scoring import errors, with_truth
 from smallarea.evaluation.simulated_ces import simulate_ces
 from smallarea.evaluation.simulated_jolts import simulate_jolts
 from smallarea.evaluation.simulated_reports import made_up_populations, office_files
@@ -34,11 +34,16 @@ def show_ces(database: Engine, folder: Path) -> None:
     print(f"\nIndustry {FROM_REPORTS} starts from {len(office['ces_reports']):,} business reports.")
     _backfill("ces", months)
     rows = with_truth(_export(database, "estimates", "ces"), truth)
-    direct, published = (errors_in_jobs(rows, ratio) for ratio in ("direct_ratio", "ratio"))
+    direct, published = (
+        errors(rows, ratio)["error"].abs().mean() for ratio in ("direct_ratio", "ratio")
+    )
+    covered = (
+        rows["true_ratio"].between(rows["model_ratio_lower"], rows["model_ratio_upper"]).mean()
+    )
     print(
-        f"\nThe mean error of a monthly change is {direct['change_error']:,.0f} jobs for the "
-        f"direct estimates and {published['change_error']:,.0f} as published.\n"
-        f"The model's 90% intervals hold {coverage(rows)['ratio_coverage']:.0%} of true ratios."
+        f"\nThe mean error of a monthly change is {direct:,.0f} jobs for the "
+        f"direct estimates and {published:,.0f} as published.\n"
+        f"The model's 90% intervals hold {covered:.0%} of true ratios."
     )
     review = _export(database, "review", "ces").nlargest(3, "jobs_at_stake")
     shown = ["month", "state", "area", "industry", "direct", "model_estimate", "jobs_at_stake"]
@@ -51,11 +56,12 @@ def show_jolts(database: Engine, folder: Path) -> None:
     _load(database, folder, jolts_direct=simulated.direct)
     _backfill("jolts", sorted(set(simulated.truth["month"])))
     estimates = _export(database, "estimates", "jolts")
-    scores = jolts_scoring.scores(jolts_scoring.with_truth(estimates, simulated.truth))
-    openings = scores.set_index("element").loc[OPENINGS]
+    rows = jolts_scoring.with_truth(estimates, simulated.truth).dropna(subset="direct")
+    rows = rows[(rows["element"] == OPENINGS) & (rows["method"] == "model")]
+    rmse = (rows[["direct", "estimate"]].sub(rows["level"], axis=0) ** 2).mean() ** 0.5
     print(
-        f"\nThe RMSE of a state's job openings is {openings['direct_rmse']:,.0f} for the direct "
-        f"estimates and {openings['rmse']:,.0f} as published."
+        f"\nThe RMSE of a state's job openings is {rmse['direct']:,.0f} for the direct "
+        f"estimates and {rmse['estimate']:,.0f} as published."
     )
     nation = estimates[(estimates["state"] == NATION) & (estimates["industry"] == ALL_INDUSTRIES)]
     shown = nation[["element", "estimate", "lower", "upper", "rate"]]

@@ -11,7 +11,7 @@ from smallarea.app.options import (
     EngineOption,
     OutOption,
     SeedOption,
-    WorkersOption,
+    listed,
 )
 from smallarea.app.terminal import show_table, warn
 from smallarea.errors import InputError
@@ -70,7 +70,7 @@ def fit(
             "ces": {"clusters": clusters},
         }
     )
-    lists = map(_listed, (covariates, factors, variance_covariates, cluster_covariates))
+    lists = map(listed, (covariates, factors, variance_covariates, cluster_covariates))
     roles = Roles(domain, estimate, variance, se, respondents, month, state, *lists)
     table, notes = EstimatesTable.read(file, roles, decimal)
     for note in notes:
@@ -115,54 +115,6 @@ def models() -> None:
             for name in model_names(survey)
         ]
         show_table(pd.DataFrame(rows), survey.upper())
-
-
-def evaluate(
-    study: Annotated[str, Argument(help="The study to run. Without one, they are listed.")] = "",
-    models: Annotated[str, Option(metavar="A,B", help="By default the study's own.")] = "",
-    replicates: Annotated[int | None, Option(min=2, help="By default its full size.")] = None,
-    data: Annotated[Path | None, Option(help="Inputs, for a study of real data.")] = None,
-    truth: Annotated[Path | None, Option(help="True levels, for a study of real data.")] = None,
-    out: Annotated[Path | None, Option(metavar="FOLDER", help="Also write tables as CSV.")] = None,
-    seed: SeedOption = None,
-    workers: WorkersOption = None,
-    engine: EngineOption = None,
-    algorithm: AlgorithmOption = None,
-) -> None:
-    """Run a study of the models: a paper's simulation, calibration, or a past cycle."""
-    from smallarea import engines
-    from smallarea.evaluation.study import Study, run_study, study_names
-    from smallarea.output import write_table
-    from smallarea.settings import load_settings
-    from smallarea.workers import available_cores
-
-    if not study:
-        print(f"Studies: {', '.join(study_names())}")
-        return
-    sampling = {"engine": engine, "algorithm": algorithm}
-    settings = load_settings({"seed": seed, "workers": workers, "sampling": sampling})
-    if out:
-        try:
-            out.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {out}: {error.strerror}.") from error
-    options = Study(
-        replicates=replicates,
-        models=_listed(models),
-        seed=settings.seed,
-        workers=settings.workers or available_cores(),
-        sampling=engines.resolve(settings.sampling),
-        data=data,
-        truth=truth,
-    )
-    for name, table in run_study(study, options).items():
-        show_table(table, name)
-        if out:
-            write_table(table, out / f"{name}.csv")
-
-
-def _listed(names: str) -> tuple[str, ...]:
-    return tuple(name.strip() for name in names.split(",") if name.strip())
 
 
 def _show_clusters(details: dict[str, object]) -> None:

@@ -34,3 +34,8 @@ TrialOption = Annotated[
 ConfidentialOption = Annotated[
     bool, Option("--confidential", help="Include suppressed figures. Not for release.")
 ]
+
+
+def listed(names: str) -> tuple[str, ...]:
+    """Return the items of an option such as `a,b`, each once."""
+    return tuple(dict.fromkeys(name.strip() for name in names.split(",") if name.strip()))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from smallarea.app.options import SeedOption
+from smallarea.app.options import SeedOption, listed
 from smallarea.errors import InputError
 
 
@@ -15,6 +15,10 @@ def simulate(
     ),
     follow_census: Annotated[
         bool, Option("--follow-census", help="Give the population the loaded census's totals.")
+    ] = False,
+    direct: Annotated[
+        bool,
+        Option("--direct", help="Only add fresh sampling error to the loaded census's ratios."),
     ] = False,
     benchmark: Annotated[
         str | None, Option(metavar="YYYY-MM", help="The last month of known employment.")
@@ -28,8 +32,11 @@ def simulate(
     seed: SeedOption = None,
 ) -> None:
     """Simulate a population of businesses, and write a sample's reports with the truth."""
+    import numpy as np
+
     from smallarea.evaluation import simulated_reports as simulated
-    from smallarea.months import checked_month
+    from smallarea.evaluation.simulated_ces import noisy_direct
+    from smallarea.months import add_months, checked_month
     from smallarea.output import write_table
     from smallarea.settings import load_settings
     from smallarea.store.census import census_to_follow, single_ces_industries
@@ -38,8 +45,8 @@ def simulate(
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} is in use. Give --out a new or empty folder.")
     settings = load_settings({"seed": seed})
-    codes = [code.strip() for code in industries.split(",") if code.strip()]
-    if follow_census:
+    codes = list(listed(industries))
+    if follow_census or direct:
         with open_database(settings) as database, database.connect() as connection:
             census, benchmark = census_to_follow(
                 connection, benchmark, months, settings.ces.benchmark_month
@@ -47,6 +54,8 @@ def simulate(
             jolts_codes = single_ces_industries(connection)
         census = census[census["state"].isin(sorted(set(census["state"]))[:states])]
         census = census[census["industry"].isin(codes or census["industry"])]
+        if census.empty:
+            raise InputError("The census has none of those industries in those months.")
         populations = simulated.populations_following(census, benchmark, months, settings.seed)
     else:
         benchmark = checked_month(benchmark or f"2024-{settings.ces.benchmark_month:02d}")
@@ -54,16 +63,19 @@ def simulate(
         populations = simulated.made_up_populations(
             benchmark, months, settings.seed, states or 12, metros, codes or list(jolts_codes)
         )
-    tables = simulated.office_files(populations, benchmark, jolts_codes, settings.seed)
+    if direct:
+        tables = {"ces_direct": noisy_direct(census, np.random.default_rng(settings.seed))}
+    else:
+        tables = simulated.office_files(populations, benchmark, jolts_codes, settings.seed)
     if follow_census:
-        del tables["census"]
+        tables.pop("census", None)
     try:
-        (out / "truth").mkdir(parents=True)
+        (out if direct else out / "truth").mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {out}: {error.strerror}.") from error
     for name, rows in tables.items():
         write_table(rows, out / f"{name}.csv")
         print(f"{out / name}.csv: {len(rows):,} simulated rows")
-    reported = tables["ces_reports"]["month"]
+    first, last = add_months(benchmark, 1), add_months(benchmark, months)
     print(f"Next: smallarea load {out}")
-    print(f"      smallarea backfill --survey ces --from {reported.min()} --to {reported.max()}")
+    print(f"      smallarea backfill --survey ces --from {first} --to {last}")

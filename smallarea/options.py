@@ -8,7 +8,9 @@ from smallarea.names import Algorithm, EngineName, ScreeningRule
 class Options(BaseModel):
     """A group of settings. A misspelt key is an error."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
+    )
 
 
 class Sampling(Options):

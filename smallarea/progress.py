@@ -15,7 +15,8 @@ def month_progress(months: Sequence[str]) -> Iterator[Callable[[str], None]]:
         bar = progress.add_task("", total=len(months))
 
         def done(message: str) -> None:
-            print(message, flush=True)
+            if message:
+                print(message, flush=True)
             progress.advance(bar)
 
         yield done

@@ -41,7 +41,7 @@ class SurveySettings(Options):
 class CesSettings(SurveySettings):
     """The CES run. `methods` is keyed by `state/area/industry`."""
 
-    model: str = "fhs"
+    model: str = "pooled"
     benchmark_month: int = Field(default=9, ge=1, le=12)
     predictor_years: int = Field(default=5, ge=1)
     direct_from: int = Field(default=30, ge=1)
@@ -56,7 +56,7 @@ class CesSettings(SurveySettings):
 class JoltsSettings(SurveySettings):
     """The JOLTS run."""
 
-    model: str = "cs"
+    model: str = "pooled"
     scale_to_official: bool = False
 
 

@@ -19,6 +19,9 @@ CREATE TABLE ces_estimates (
     previous_employment double precision NOT NULL,
     ratio_se            double precision,
     model_ratio_se      double precision,
+    -- The parts of those errors that the state's other industries share.
+    shared_se           double precision NOT NULL DEFAULT 0,
+    model_ratio_shared_se double precision,
     direct_variance     double precision,
     fitted_variance     double precision CHECK (fitted_variance > 0 AND fitted_variance < 'Infinity'),
     respondents         integer,

@@ -62,10 +62,16 @@ def fit_on_dask(job: FitJob, code: str) -> FitResult:
     return _logged(finish(job))
 
 
-def _planned(request: Request, reading: Reading[Any]) -> list[FitJob]:
+def prepare_programs(request: Request) -> None:
+    """Compile before the fan-out. Dask's workers compile for themselves."""
     if not request.settings.dask_address:
-        programs = map(engines.load_program, program_names(request))
-        engines.prepare(programs, request.settings.sampling)
+        engines.prepare(
+            map(engines.load_program, program_names(request)), request.settings.sampling
+        )
+
+
+def _planned(request: Request, reading: Reading[Any]) -> list[FitJob]:
+    prepare_programs(request)
     return get_survey(request.survey).plan(reading.inputs, request)
 
 

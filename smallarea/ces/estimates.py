@@ -13,6 +13,8 @@ from smallarea.fitting import FitResult
 from smallarea.results import domain_rows, thin_data
 from smallarea.settings import CesSettings, Settings
 
+# What a month hands on to the next.
+CARRIED = ["employment", "se", "shared_se", "ratio_se"]
 _MODEL_COLUMNS = {
     "estimate": "model_ratio",
     "se": "model_ratio_se",
@@ -42,7 +44,7 @@ def estimate_month(
 def chained(
     table: pd.DataFrame, settings: Settings, decided: "pd.Series[str] | None"
 ) -> pd.DataFrame:
-    """Choose each domain's ratio and apply it to `previous_employment` and `previous_se`."""
+    """Choose each domain's ratio and apply it to last month's level and its errors."""
     chosen = _chosen_methods(table, settings.ces)
     if decided is not None and len(decided):
         chosen = decided.reindex(table.index).fillna(chosen)
@@ -57,6 +59,11 @@ def chained(
         table.pop("previous_se").to_numpy(),
         table["ratio"].to_numpy(),
         table["ratio_se"].to_numpy(),
+        table.pop("previous_ratio_se").fillna(0.0).to_numpy(),
+    )
+    table["shared_se"] = np.hypot(
+        table.pop("previous_shared_se") * table["ratio"],
+        table["previous_employment"] * table["model_ratio_shared_se"].mask(use_direct, 0.0),
     )
     return with_totals(table.reset_index(), settings.level)
 
@@ -89,13 +96,13 @@ def _starting_point(inputs: CesInputs, settings: CesSettings) -> pd.DataFrame:
     benchmark = inputs.benchmark()
     if inputs.previous is not None:
         previous = inputs.previous.set_index(DOMAIN).loc[benchmark.index]
-        return previous[["employment", "se", "cycle_method"]].rename(
-            columns={"employment": "previous_employment", "se": "previous_se"}
-        )
+        return previous[CARRIED].add_prefix("previous_").join(previous["cycle_method"])
     reported = inputs.direct[inputs.direct["ratio"].notna()].sort_values("month")
     respondents = reported.groupby(DOMAIN)["respondents"].last().reindex(benchmark.index)
     return benchmark.to_frame("previous_employment").assign(
         previous_se=0.0,
+        previous_shared_se=0.0,
+        previous_ratio_se=0.0,
         cycle_method=np.where(respondents >= settings.direct_from, "direct", "model"),
     )
 
@@ -109,7 +116,13 @@ def _model_rows(
     domains: pd.Index, results: Sequence[FitResult], settings: Settings
 ) -> pd.DataFrame:
     rows = pd.concat(
-        domain_rows(result, settings).set_axis(domains[job_rows(domains, result.job)])
+        domain_rows(result, settings)
+        .assign(
+            model_ratio_shared_se=0.0
+            if result.posterior.shared_sd is None
+            else result.posterior.shared_sd
+        )
+        .set_axis(domains[job_rows(domains, result.job)])
         for result in results
     ).rename(columns=_MODEL_COLUMNS)
     # A fit of metro areas follows its industry's, and replaces it for them.

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea.arrays import Bools, Floats
+from smallarea.ces.first_stage import first_stage
 from smallarea.ces.inputs import CesInputs
 from smallarea.ces.predictor import census_ratios, predictor
 from smallarea.fitting import FitJob
@@ -33,10 +34,13 @@ def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
     ]
     synthetic_variance = _synthetic_variance(months[-1], ratios)
     industries = domains.get_level_values("industry")
+    models = {code: get_model("ces", settings.model_for(code)) for code in sorted(set(industries))}
+    wanted = any(model.takes_signals for model in models.values())
+    signals = first_stage(inputs, ratios) if wanted else None
     jobs = []
-    for industry in sorted(set(industries)):
+    for industry, model in models.items():
         rows = industries == industry
-        length = get_model("ces", settings.model_for(industry)).months
+        length = 1 if model.takes_signals else model.months
         *history, latest = (_area_data(month[rows], settings) for month in months[-length:])
         states = pd.factorize(domains[rows].get_level_values("state"))[0]
         data = replace(
@@ -45,11 +49,12 @@ def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
             state=states.astype(np.int64) if settings.state_effect else None,
             synthetic_variance=synthetic_variance[rows],
             clusters=settings.clusters,
+            signals=signals.take(rows) if signals and model.takes_signals else None,
         )
         job = request.job(data, industry)
         metro = rows & _is_metro(domains)
         reports = _unit_reports(inputs, ratios, metro, months[-1]["predictor"])
-        if reports is not None and get_model("ces", job.model).unit_level:
+        if reports is not None and model.unit_level:
             # Whole states keep the first area-level model behind it, fitted to every domain.
             whole = next(each for each in fallback_chain("ces", job.model) if not each.unit_level)
             jobs.append(replace(job, model=whole.name))

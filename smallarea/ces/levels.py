@@ -7,12 +7,19 @@ from scipy.special import ndtri
 from smallarea.arrays import Floats
 from smallarea.ces.industries import ALL_INDUSTRIES, outermost
 
+# A sample's errors in adjacent months correlate at about -0.1. Half of that is taken, since part of
+# a model's error is not the sample's.
+ERROR_CORRELATION = -0.05
+
 
 def chain(
-    previous: Floats, previous_se: Floats, ratio: Floats, ratio_se: Floats
+    previous: Floats, previous_se: Floats, ratio: Floats, ratio_se: Floats, last_ratio_se: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the mean and standard error of a level times an independent ratio."""
-    variance = (previous * ratio_se) ** 2 + previous_se**2 * (ratio**2 + ratio_se**2)
+    """Return the mean and standard error of a level times a ratio. The error never shrinks."""
+    added = np.maximum(
+        ratio_se * (ratio_se + 2 * ERROR_CORRELATION * last_ratio_se), ratio_se**2 / 2
+    )
+    variance = previous**2 * added + previous_se**2 * (ratio**2 + ratio_se**2)
     return previous * ratio, np.sqrt(variance)
 
 
@@ -23,7 +30,7 @@ def level_interval(employment: Floats, se: Floats, level: float) -> tuple[Floats
 
 
 def area_totals(estimates: pd.DataFrame) -> pd.DataFrame:
-    """Add industries up within each area. Their fits are separate, so variances add too.
+    """Add industries up within each area. Their variances add, and their shared errors.
 
     An industry inside another of the same area is counted once. An area whose all-industry
     series is itself a domain gets no second total.
@@ -34,12 +41,13 @@ def area_totals(estimates: pd.DataFrame) -> pd.DataFrame:
     )
     parts = estimates[counted.astype(bool)]
     sums = (
-        parts.assign(variance=parts["se"] ** 2)
+        parts.assign(variance=parts["se"] ** 2 - parts["shared_se"] ** 2)
         .groupby(["state", "area"], as_index=False)
         .agg(
             employment=("employment", "sum"),
             previous_employment=("previous_employment", "sum"),
             variance=("variance", "sum"),
+            shared_se=("shared_se", "sum"),
             fallback=("fallback", "any"),
             approximate=("approximate", "any"),
         )
@@ -47,6 +55,6 @@ def area_totals(estimates: pd.DataFrame) -> pd.DataFrame:
     return sums.drop(columns="variance").assign(
         industry=ALL_INDUSTRIES,
         method="aggregate",
-        se=np.sqrt(sums["variance"]),
+        se=np.sqrt(sums["variance"].clip(lower=0) + sums["shared_se"] ** 2),
         ratio=sums["employment"] / sums["previous_employment"],
     )

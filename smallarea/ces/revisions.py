@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from smallarea.ces.estimates import chained, with_totals
+from smallarea.ces.estimates import CARRIED, chained, with_totals
 from smallarea.ces.inputs import DOMAIN
 from smallarea.settings import Settings
 
@@ -20,9 +20,8 @@ def rechained(
     """
     old = _domains(estimates)
     start = start[start.index.get_level_values("industry").isin(old.index.unique("industry"))]
-    table = old.reindex(start.index).assign(
-        previous_employment=start["employment"], previous_se=start["se"]
-    )
+    table = old.drop(columns="previous_employment").reindex(start.index)
+    table = table.join(start[CARRIED].add_prefix("previous_"))
     if (new := ~start.index.isin(old.index)).any():
         table = pd.concat([table[~new], _predicted(table[new], old, settings.level)]).sort_index()
     return chained(table.drop(columns=["lower", "upper"]), settings, decided)
@@ -70,6 +69,7 @@ def benchmarked(
         flagged=False,
         flag_reason=None,
     )
+    table["shared_se"] *= (table["se"] / se[month]).fillna(0.0)
     table["ratio"] = table["employment"] / table["previous_employment"]
     return with_totals(table.reset_index(), level)
 
@@ -89,6 +89,7 @@ def _predicted(rows: pd.DataFrame, old: pd.DataFrame, level: float) -> pd.DataFr
         model="industry_mean",
         model_ratio=ratio,
         model_ratio_se=se,
+        model_ratio_shared_se=0.0,
         model_ratio_lower=np.maximum(ratio - half_width, 0),
         model_ratio_upper=ratio + half_width,
         respondents=0,

@@ -117,6 +117,39 @@ def predictive(axes: Axes, row: Mapping[str, Any], is_ratio: bool) -> None:
 
 
 @plot
+def gaps(axes: Axes, rows: pd.DataFrame, label: str) -> None:
+    rows = rows.sort_values("gap", ascending=False)
+    axes.errorbar(rows["gap"], rows["model"], xerr=2 * rows["gap_se"], fmt="o", color=MODEL)
+    axes.axvline(0, color=CENSUS, lw=1)
+    axes.set(xlabel=label)
+
+
+@plot
+def by_model(
+    axes: Axes, rows: pd.DataFrame, x: str, y: str, best: str, target: float = np.nan
+) -> None:
+    """Draw the best model and the direct estimator in colour, and the other models in grey."""
+    named = {best: (best, MODEL, 2.5), "direct estimate": ("Direct", DIRECT, 1.5)}
+    others = "Other models"
+    for model, part in rows.dropna(subset=y).groupby("model", sort=False):
+        label, colour, width = named.get(str(model), (others, "#aab5bf", 1.0))
+        others = others if model in named else "_"
+        axes.plot(
+            part[x].astype(str),
+            part[y],
+            "o-",
+            ms=3,
+            label=label,
+            color=colour,
+            lw=width,
+            zorder=width + 2,
+        )
+    axes.axhline(target, color=CENSUS, ls="--", lw=1)
+    axes.set(xlabel=x.capitalize(), ylabel=y.replace("_", " ").capitalize())
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+@plot
 def intervals(axes: Axes, rows: pd.DataFrame) -> None:
     rows = rows.sort_values("estimate").iloc[:: max(1, len(rows) // 300)]
     x = np.arange(1, len(rows) + 1)

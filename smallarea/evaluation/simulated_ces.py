@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea import states as geography
+from smallarea.ces.inputs import DOMAIN
 from smallarea.months import add_months, month_range
 
 STATES = list(geography.STATES)[:51]
@@ -65,3 +66,32 @@ def simulate_ces(
     reported = (direct["month"] > add_months(benchmark, -12)) & (direct["respondents"] > 0)
     known = levels["month"] <= benchmark
     return SimulatedCes(levels[known], direct[reported], levels[~known])
+
+
+def noisy_direct(census: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Return the census's own ratios with fresh sampling error, as the papers simulate a survey.
+
+    Errors are Student t with a lag-one correlation of -0.1, and their variances are estimates.
+    """
+    levels = census[census["employment"] > 0].pivot(
+        index=DOMAIN, columns="month", values="employment"
+    )
+    levels = levels.reindex(columns=month_range(levels.columns.min(), levels.columns.max()))
+    ratio = (levels / levels.shift(axis=1)).iloc[:, 1:]
+    size = levels.mean(axis=1).to_numpy()[:, None]
+    respondents = rng.poisson(1 + (size / 2500) ** 0.75, ratio.shape)
+    true_variance = rng.lognormal(np.log(0.0024), 0.5, size.shape) / np.maximum(respondents, 1)
+    shocks = rng.standard_t(6, levels.shape) * np.sqrt(4 / 6 / 1.01)
+    freedom = np.maximum(respondents - 1, 1)
+    columns = {
+        "ratio": (ratio + np.sqrt(true_variance) * (shocks[:, 1:] - 0.1 * shocks[:, :-1])).round(6),
+        "variance": np.where(
+            respondents > 1, true_variance * rng.chisquare(freedom) / freedom, np.nan
+        ),
+        "respondents": respondents,
+    }
+    rows = pd.DataFrame(
+        {name: np.ravel(values) for name, values in columns.items()}, index=ratio.stack().index
+    )
+    rows = rows[(rows["ratio"] > 0) & (rows["respondents"] > 0)].reset_index()
+    return rows[["month", *DOMAIN, *columns]]

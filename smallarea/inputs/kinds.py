@@ -224,6 +224,12 @@ ESTABLISHMENTS = Kind(
     key=("month", "unit"),
     confidential=True,
 )
+# Read by a backtest, and never stored.
+JOLTS_TRUTH = Kind(
+    "jolts_truth",
+    (*(column for column in _JOLTS_KEY if column is not CLOSING), Column("level", "count")),
+    key=("month", "element", "state", "industry"),
+)
 NAMES = Kind(
     "names",
     (

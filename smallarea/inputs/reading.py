@@ -66,13 +66,27 @@ def read_inputs(path: Path, decimal: DecimalMark | None = None) -> list[InputFil
             [(kind, _own_layout(sheet, kind, decimal))] if kind else _bls_layout(sheet, decimal)
         )
         for position, (each, rows) in enumerate(tables):
-            reader = ColumnReader(sheet, [], decimal, each.confidential)
-            keys = rows[list(each.key)]
-            reader.reject_duplicates(keys[~keys.index.duplicated()])
-            reader.finish()
             notes = sheet.notes if position == len(tables) - 1 else []
-            found.append(InputFile(sheet.path, sheet.sha256, each, rows, notes))
+            found.append(
+                InputFile(sheet.path, sheet.sha256, each, _unique(sheet, each, rows), notes)
+            )
     return found
+
+
+def read_as(path: Path, kind: Kind) -> pd.DataFrame:
+    """Read and check a file that has to be of one kind."""
+    sheet = read_sheets(path, lambda names: _likeness(kind, names), len(kind.required))[0]
+    if missing := kind.lacking(list(sheet.cells)):
+        raise InputError(f"{sheet.path}: has no column {', '.join(missing)}.")
+    return _unique(sheet, kind, _own_layout(sheet, kind, None))
+
+
+def _unique(sheet: Sheet, kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
+    reader, keys = ColumnReader(sheet, [], None, kind.confidential), rows[list(kind.key)]
+    # A line of a QCEW slice gives three rows.
+    reader.reject_duplicates(keys[~keys.index.duplicated()])
+    reader.finish()
+    return rows
 
 
 def _header_score(names: list[str]) -> int:
@@ -105,15 +119,6 @@ def _own_layout(sheet: Sheet, kind: Kind, decimal: DecimalMark | None) -> pd.Dat
             rows[column.name] = filled.astype(float if column.numeric else "str")
     reader.finish()
     return rows
-
-
-def read_frames(paths: Iterable[Path]) -> dict[str, pd.DataFrame]:
-    """Read files and folders into one frame for each kind. A later row replaces an earlier."""
-    frames: dict[str, pd.DataFrame] = {}
-    for file in (each for path in find_files(paths)[0] for each in read_inputs(path)):
-        rows = pd.concat([frames.get(file.kind.name), file.rows], ignore_index=True)
-        frames[file.kind.name] = rows.drop_duplicates(list(file.kind.key), keep="last")
-    return frames
 
 
 def _is_table(path: Path) -> bool:

@@ -30,6 +30,16 @@ def counted_in_total(industries: Collection[str]) -> set[str]:
     return {code for code in industries if not any(each in industries for each in _above(code))}
 
 
+def overlap(one: str, other: str) -> bool:
+    """Say whether two industries have jobs in common."""
+    return (
+        one == other
+        or ALL_INDUSTRIES in (one, other)
+        or one in _above(other)
+        or other in _above(one)
+    )
+
+
 def make_up_nonfarm(industries: Collection[str]) -> bool:
     """Say whether these industries cover all that BLS's own total does."""
     leaves = set(_PARENT) - set(_PARTS)

@@ -8,6 +8,7 @@ import pandas as pd
 from smallarea.arrays import Floats
 from smallarea.fitting import FitJob
 from smallarea.jolts.domains import state_domains
+from smallarea.jolts.first_stage import first_stage
 from smallarea.jolts.inputs import JoltsInputs, first_modelled
 from smallarea.jolts.tables import month_tables
 from smallarea.models import get_model
@@ -24,12 +25,16 @@ def plan_fits(inputs: JoltsInputs, request: Request) -> list[FitJob]:
         for month in month_range(first_modelled(inputs.month, settings), inputs.month)
     )
     members = {name: _membership(part["region"]) for name, part in domains.groupby("industry")}
+    models = {industry: get_model("jolts", settings.model_for(industry)) for industry, _ in latest}
+    pooling = [industry for industry, model in models.items() if model.takes_signals]
+    effects = first_stage([*earlier, latest], pooling) if pooling else {}
     jobs = []
     for key, table in latest.items():
         industry, element = key
         member = members[industry]
         data = _count_data(table, member)
-        months = get_model("jolts", settings.model_for(industry)).months
+        data = replace(data, effects=effects.get(key))
+        months = 1 if models[industry].takes_signals else models[industry].months
         history = [
             _count_data(month[key], member) if key in month else _unsampled(data)
             for month in earlier[len(earlier) + 1 - months :]

@@ -50,7 +50,12 @@ def _shrinkage(data: CountData) -> Floats:
     events = np.where(data.sampled, pooled.events, 0)[states]
     residual = np.nan_to_num(data.estimate[states] / (pooled.ratio * data.synthetic) - 1)
     shrunk = 1 / (1 + events * pooled.between)
-    return np.array([residual, events * shrunk, shrunk])
+    weight = events * shrunk
+    if data.effects is not None:
+        # The first stage has already found a part of what the industries share.
+        signal, left = data.effects
+        shrunk = np.sqrt(left / (left + signal.var())) / (1 + events * left)
+    return np.array([residual, weight, shrunk])
 
 
 def _across_industries(values: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from smallarea.arrays import Bools, Floats, Ints
 from smallarea.models.base import Posterior
+from smallarea.models.signals import Signals
 from smallarea.models.unit_reports import UnitReports
 
 
@@ -37,6 +38,7 @@ class AreaData:
     clusters: int | None = None
     variances_known: bool = False
     reports: UnitReports | None = None
+    signals: Signals | None = None
 
     @property
     def sampled(self) -> Bools:

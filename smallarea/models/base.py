@@ -47,6 +47,8 @@ class Posterior:
     divergences: int = 0
     approximate: bool = False
     details: dict[str, Any] = field(default_factory=dict)
+    # The part of `sd` that a domain shares with its state's other industries.
+    shared_sd: Floats | None = None
     # A level and its interval, worked out before the draws were let go.
     bounds: tuple[float, Floats, Floats] | None = field(default=None, repr=False)
 
@@ -69,7 +71,7 @@ class Model(Generic[DataT]):
     `fit` takes the data, the sampler's settings and a seed. `unsuitable` says why the model
     cannot take these data, or returns None. `fallback` names the next simpler model. `months`
     is how many months it reads, the reference month included. A `unit_level` model fits metro
-    areas from their reports.
+    areas from their reports. One that `takes_signals` gets its months through the first stage.
     """
 
     name: str
@@ -79,3 +81,4 @@ class Model(Generic[DataT]):
     programs: tuple[str, ...] = ()
     months: int = 1
     unit_level: bool = False
+    takes_signals: bool = False

@@ -104,7 +104,7 @@ def rechained(snapshot: Snapshot, request: Request, benchmark: str) -> Release:
     source, base = snapshot.release("ces", request.month), snapshot.release("ces", before)
     assert source is not None
     old, counted = source.rows(connection, "estimates"), _census_levels(snapshot, benchmark)
-    start, based_on = counted.to_frame().assign(se=0.0), None
+    start, based_on = counted.to_frame().assign(se=0.0, shared_se=0.0, ratio_se=0.0), None
     if before != benchmark and base is not None:
         start = base.rows(connection, "estimates").query("method != 'aggregate'").set_index(DOMAIN)
         based_on = base.release_id

@@ -58,7 +58,9 @@ def direct_estimates(
         for name in ("weight", "employment", "previous_employment")
     )
     cell = matched.groupby(["state", "industry"]).ngroup().to_numpy(dtype=np.int64)
-    stratum, industry = (pd.factorize(matched[name])[0] for name in ("stratum", "industry"))
+    stratum, industry = (
+        pd.factorize(matched[name], sort=True)[0] for name in ("stratum", "industry")
+    )
     rows, domain = memberships(matched, domains)
     halves = HalfSamples.of(cell, stratum, weight, np.arange(len(matched))).take(rows)
 

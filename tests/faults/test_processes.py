@@ -64,7 +64,8 @@ def test_two_runs_of_one_month_at_once_publish_once(office):
     with office.holding("fits") as wait_until_held:
         runs = [office.start(), office.start()]
         wait_until_held()
-        queued = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'advisory' AND datname = current_database()"
+        queued = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'advisory' "
+        queued += "AND datname = current_database()"
         wait_for(lambda: office.value(queued))
     outputs = [run.communicate(timeout=120)[0] for run in runs]
     assert sorted("unchanged from" in each for each in outputs) == [False, True], outputs

@@ -10,7 +10,7 @@ from smallarea.ces.estimates import estimate_month, review_list
 from smallarea.ces.industries import outermost
 from smallarea.ces.inputs import DOMAIN, CesInputs, Window
 from smallarea.ces.jobs import plan_fits
-from smallarea.ces.levels import chain, level_interval
+from smallarea.ces.levels import ERROR_CORRELATION, chain, level_interval
 from smallarea.ces.predictor import census_ratios, predictor
 from smallarea.evaluation.simulated_ces import simulate_ces
 from smallarea.fitting import run_fit
@@ -58,10 +58,12 @@ def test_the_predictor_averages_the_same_calendar_month():
 
 def test_chained_intervals_match_a_simulated_product():
     rng = np.random.default_rng(0)
-    level, se, paths = np.array([1000.0]), np.zeros(1), 1000.0
-    for ratio, ratio_se in zip(rng.normal(1, 0.05, 12), rng.uniform(0.005, 0.03, 12), strict=True):
-        level, se = chain(level, se, np.array([ratio]), np.array([ratio_se]))
-        paths = paths * rng.normal(ratio, ratio_se, 200_000)
+    level, se, paths, last_se = np.array([1000.0]), np.zeros(1), 1000.0, np.zeros(1)
+    lag = np.eye(12) + ERROR_CORRELATION * (np.eye(12, k=1) + np.eye(12, k=-1))
+    for error in rng.multivariate_normal(np.zeros(12), lag, 200_000).T:
+        ratio, ratio_se = rng.normal(1, 0.05, 1), rng.uniform(0.005, 0.03, 1)
+        level, se = chain(level, se, ratio, ratio_se, last_se)
+        paths, last_se = paths * (ratio + ratio_se * error), ratio_se
     lower, upper = level_interval(level, se, 0.9)
     assert se[0] == pytest.approx(paths.std(), rel=0.01)
     assert np.mean((lower < paths) & (paths < upper)) == pytest.approx(0.9, abs=0.005)

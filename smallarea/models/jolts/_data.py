@@ -31,6 +31,8 @@ class CountData:
     member: Floats
     history: tuple["CountData", ...] = ()
     reuse_factor: float = REUSE_FACTOR
+    # From the first stage of `pooled`: the mean and variance of each state's log effect.
+    effects: tuple[Floats, Floats] | None = None
 
     @property
     def states(self) -> int:

@@ -10,12 +10,14 @@ from smallarea.models.jolts._data import CountData
 from smallarea.models.shrinkage import tail_without_own_estimate
 
 
-def count_posterior(data: CountData, draws: Draws, relative_variance: Floats) -> Posterior:
+def count_posterior(
+    data: CountData, draws: Draws, relative_variance: Floats, effect_sd: Floats | float = 1.0
+) -> Posterior:
     """Summarise the latest month, given draws of its domains' relative sampling variances."""
     predicted = draws["predicted"][..., -data.states :]
     level = _latest_levels(data, draws)
     variance = level**2 * relative_variance
-    states, tau2 = slice(data.states), np.exp(2 * draws["log_tau"])[..., None]
+    states, tau2 = slice(data.states), np.exp(2 * draws["log_tau"])[..., None] * effect_sd**2
     y, relative = data.estimate[states], relative_variance[..., states]
     tail, _ = replicate_tail(y, level[..., states], relative)
     # With the state's own effect integrated out, its lognormal spread joins the sampling error.

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from smallarea import engines
+from smallarea.arrays import Floats
 from smallarea.models.base import Model, Posterior
 from smallarea.models.jolts._cells import Cells
 from smallarea.models.jolts._data import CountData, needs_states
@@ -27,10 +28,11 @@ def problem(data: CountData, chains: int = 4, seed: int = 1) -> engines.Problem:
     return engines.Problem(engines.load_program("cs"), values, starts)
 
 
-def summarise(data: CountData, draws: engines.Draws) -> Posterior:
+def summarise(data: CountData, draws: engines.Draws, effect_sd: Floats | float = 1.0) -> Posterior:
     data = replace(data, history=())
     expected_phi = np.exp(draws["log_gamma"])[..., None] / np.sqrt(data.size)
-    return count_posterior(data, draws, modelled_relative_variance(data, draws, expected_phi))
+    relative_variance = modelled_relative_variance(data, draws, expected_phi)
+    return count_posterior(data, draws, relative_variance, effect_sd)
 
 
 def fit(data: CountData, sampling: Sampling, seed: int) -> Posterior:

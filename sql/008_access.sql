@@ -35,7 +35,7 @@ DECLARE
         jolts_official_adjusted, jolts_crosswalk, names';
     outputs constant text := 'runs, validation_results, releases, fits, review_items,
         release_decisions, influential_reports, ces_estimates, ces_direct_used, jolts_estimates,
-        jolts_direct_used, finished_fits';
+        jolts_direct_used, finished_fits, backtests, backtest_scores';
 BEGIN
     FOREACH role IN ARRAY ARRAY['loader', 'pipeline', 'analyst', 'reader'] LOOP
         BEGIN

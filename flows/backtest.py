@@ -1,0 +1,64 @@
+"""Replaying models over past cycles, and scoring them."""
+
+from pathlib import Path
+
+from prefect import flow
+
+from smallarea.evaluation.backtest import Backtest
+from smallarea.flows.alerts import options
+from smallarea.flows.fan_out import shared_fitter
+from smallarea.names import Algorithm, EngineName, SurveyName
+from smallarea.operations.backtesting import Replay, cycle_months, true_levels
+from smallarea.progress import month_progress
+from smallarea.request import make_request
+from smallarea.settings import load_settings
+from smallarea.store.database import open_database
+from smallarea.store.snapshot import latest_marks
+from smallarea.tasks import backtests
+
+
+@flow(**options("backtest", "{survey} backtest"))
+def backtest(
+    survey: SurveyName,
+    models: list[str],
+    cycles: list[int],
+    truth_file: Path | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    engine: EngineName | None = None,
+    algorithm: Algorithm | None = None,
+) -> tuple[int, Backtest]:
+    """Replay each cycle on its preliminary inputs, and return the stored backtest and its id.
+
+    Finished fits are kept, so running it again resumes it.
+    """
+    settings = load_settings({"seed": seed, "workers": workers})
+    with open_database(settings) as database, shared_fitter(database, settings) as fitter:
+        with database.connect() as connection:
+            months = {
+                str(year): cycle_months(connection, survey, year, settings) for year in cycles
+            }
+            truth = {
+                year: true_levels(connection, survey, each, truth_file)
+                for year, each in months.items()
+            }
+            # No release or decision of its own survey may reach a replay. JOLTS may need CES's.
+            marks = latest_marks(connection) | {f"{survey}_releases": 0, "decisions": 0}
+        replays = {(cycle, model): Replay() for cycle in months for model in models}
+        steps = [(cycle, month) for cycle, each in months.items() for month in each]
+        with month_progress([month for _, month in steps]) as done:
+            for cycle, month in steps:
+                started = []
+                for model in models:
+                    request = make_request(
+                        survey, month, "preliminary", model, seed, workers, engine, algorithm
+                    )
+                    planned = backtests.plan(
+                        database, marks, replays[cycle, model], request, model == models[0]
+                    )
+                    started.append((replays[cycle, model], planned, fitter.start(planned.jobs)))
+                for replay, planned, futures in started:
+                    replay.add(planned, [future.result() for future in futures])
+                done("")
+        found = backtests.score(survey, replays, truth, settings.level)
+        return backtests.store(database, found, settings, marks), found
