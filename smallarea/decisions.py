@@ -42,7 +42,7 @@ class Decisions:
 
     def units(self, stands: "pd.Series[bool]") -> "pd.Series[str]":
         """Return the reports that standing decisions set aside."""
-        return self.rows.loc[stands.index[stands], "unit"]
+        return self.rows["unit"].loc[stands.index[stands]]
 
     def of_method(self, direct: pd.DataFrame) -> "pd.Series[bool]":
         """Say whether each choice between the model and the direct estimate stands."""

@@ -162,7 +162,7 @@ def _release(survey: str, month: str) -> Iterator[tuple[Connection, dict[str, An
     """Yield a connection and the page's values, for the current release or the one asked for."""
     asked = request.args.get("release")
 
-    def link(page: str, **values: Any) -> str:
+    def link(page: str, /, **values: Any) -> str:
         given = {name: value for name, value in values.items() if value}
         return url_for(f".{page}", survey=survey, month=month, release=asked, **given)
 

@@ -33,5 +33,5 @@ def first_stage(inputs: CesInputs, ratios: pd.DataFrame) -> Signals | None:
     change = pd.concat([ratios, ratio[since]], axis=1).reindex(columns=months) - 1
     noise = pd.DataFrame(pooled, domains, recent)[since].reindex(columns=months, fill_value=0.0)
     with threadpool_limits(limits=1):
-        employment = inputs.benchmark().to_numpy(dtype=float)
+        employment = np.asarray(inputs.benchmark(), dtype=float)
         return signals(change.to_numpy(dtype=float), noise.to_numpy(), industry, state, employment)

@@ -48,7 +48,7 @@ def benchmarked(
     )
     counted = counted.reindex(index=table.index, columns=months)
     # The cycle starts from a census, where there is no revision and no error.
-    revision = np.log(counted / employment).T.reindex(["", *months])
+    revision = (counted / employment).apply(np.log).T.reindex(["", *months])
     variance = ((se / employment) ** 2).T.reindex(["", *months]).fillna(0.0)
     revision.loc[""] = 0.0
     since = variance - variance.where(revision.notna()).ffill()

@@ -30,7 +30,7 @@ def _estimate(value: Any, survey: str) -> str:
 
 def _cell(value: Any) -> str:
     if isinstance(value, float | np.floating):
-        return number(value, ",.0f" if abs(value) >= 1000 else ".4g")
+        return number(value, ",.0f" if abs(float(value)) >= 1000 else ".4g")
     return "" if pd.isna(value) else str(value)
 
 

@@ -17,7 +17,7 @@ from scipy import stats
 
 P = ParamSpec("P")
 MODEL, DIRECT, CENSUS, GRID = "#1f6fb2", "#c8570f", "#555f69", "#e3e7eb"
-_STYLE = {
+_STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "smallarea",
     "font.size": 10,
@@ -108,7 +108,7 @@ def predictive(axes: Axes, row: Mapping[str, Any], is_ratio: bool) -> None:
     law: Any = stats.lognorm(spread, scale=mean * np.exp(-(spread**2) / 2))
     if is_ratio:
         law, observed = stats.norm(100 * (mean - 1), 100 * variance**0.5), 100 * (observed - 1)
-    x = np.linspace(*law.ppf([0.0005, 0.998]), 200)
+    x = np.linspace(law.ppf(0.0005), law.ppf(0.998), 200)
     axes.fill_between(
         x, law.pdf(x), color=MODEL, alpha=0.3, label="What the model expects of a sample"
     )

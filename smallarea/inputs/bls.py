@@ -61,7 +61,7 @@ def _code_list(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def _names(sheet: Sheet) -> pd.DataFrame:
-    code, name = _code_list(list(sheet.cells))
+    code, name = _code_list(list(sheet.cells.columns))
     listed, reader = code.removesuffix("_code"), ColumnReader(sheet, [], None)
     width = _CODE_WIDTHS.get(listed, 0)
     if listed == "industry":

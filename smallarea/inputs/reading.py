@@ -56,8 +56,8 @@ def read_inputs(path: Path, decimal: DecimalMark | None = None) -> list[InputFil
     """Read and check one file. A workbook, or a JOLTS download, can hold several inputs."""
     found = []
     for sheet in read_sheets(path, _header_score, _LEAST_SCORE):
-        sheet.cells.columns = pd.Index(_in_full(list(sheet.cells)))
-        names = list(sheet.cells)
+        sheet.cells.columns = pd.Index(_in_full(list(sheet.cells.columns)))
+        names = list(sheet.cells.columns)
         complete = any(not kind.lacking(names) for kind in KINDS)
         kind = None if bls.likeness(names) and not complete else _kind_of(sheet)
         if sheet.cells.empty:
@@ -76,7 +76,7 @@ def read_inputs(path: Path, decimal: DecimalMark | None = None) -> list[InputFil
 def read_as(path: Path, kind: Kind) -> pd.DataFrame:
     """Read and check a file that has to be of one kind."""
     sheet = read_sheets(path, lambda names: _likeness(kind, names), len(kind.required))[0]
-    if missing := kind.lacking(list(sheet.cells)):
+    if missing := kind.lacking(list(sheet.cells.columns)):
         raise InputError(f"{sheet.path}: has no column {', '.join(missing)}.")
     return _unique(sheet, kind, _own_layout(sheet, kind, None))
 

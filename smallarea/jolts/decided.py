@@ -18,7 +18,7 @@ def with_direct(cell_draws: Floats, sums: Sums, chosen: pd.DataFrame) -> Floats:
     totals_last = np.argsort(chosen.index.get_level_values("element") == SEPARATIONS, kind="stable")
     for position in totals_last:
         row, domain = chosen.iloc[position], chosen.index[position]
-        cells = sums.matrix[[sums.published.get_loc(domain)]].indices
+        cells = sums.matrix[sums.published.get_indexer(chosen.index[[position]])].indices
         rng = np.random.default_rng(derive_seed(0, *domain))
         spread = np.sqrt(np.log1p(row["fitted_variance"] / max(row["direct"], 1.0) ** 2))
         noise = rng.lognormal(0, spread, draws.shape[1])

@@ -59,7 +59,8 @@ def direct_estimates(
     )
     cell = matched.groupby(["state", "industry"]).ngroup().to_numpy(dtype=np.int64)
     stratum, industry = (
-        pd.factorize(matched[name], sort=True)[0] for name in ("stratum", "industry")
+        pd.factorize(matched[name], sort=True)[0].astype(np.int64)
+        for name in ("stratum", "industry")
     )
     rows, domain = memberships(matched, domains)
     halves = HalfSamples.of(cell, stratum, weight, np.arange(len(matched))).take(rows)
@@ -85,7 +86,7 @@ def direct_estimates(
     kept = matched[["unit", "weight", "employment", "previous_employment"]]
     members = kept.assign(contribution=top).iloc[rows].assign(domain=domain)
     sample = MatchedSample(
-        members.reset_index(drop=True), domains, level.to_numpy(dtype=np.float64), slope, offset
+        members.reset_index(drop=True), domains, np.asarray(level, dtype=float), slope, offset
     )
     return direct, sample
 

@@ -38,7 +38,8 @@ def with_areas_placed(connection: Connection, files: Sequence[InputFile]) -> lis
         if listed == "area" and (match := re.search(r", ([A-Z]{2})\b", name))
     }
     known = "SELECT area, min(state) AS state FROM census GROUP BY 1 HAVING min(state) = max(state)"
-    states |= query(connection, known).set_index("area")["state"].to_dict()
+    placed = query(connection, known)
+    states |= dict(zip(placed["area"], placed["state"], strict=True))
     return [_placed(file, states) if file.kind is CENSUS else file for file in files]
 
 

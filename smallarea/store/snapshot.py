@@ -122,7 +122,9 @@ class Snapshot:
         if derived.empty:
             return direct
         if "covariates" in derived:
-            derived = derived.join(unpack_covariates(derived.pop("covariates"), list(derived)))
+            derived = derived.join(
+                unpack_covariates(derived.pop("covariates"), list(derived.columns))
+            )
         month_and_industry = ["month", "industry"]
         replaced = pd.MultiIndex.from_frame(direct[month_and_industry]).isin(
             pd.MultiIndex.from_frame(derived[month_and_industry])

@@ -21,7 +21,7 @@ def ces_suites(inputs: CesInputs) -> list[Suite]:
     reports.require("empty month: no typical report has employment in both months", matched)
     placed = np.zeros(len(rows), dtype=bool)
     placed[memberships(rows.fillna(dict.fromkeys(DOMAIN, "")), domains)[0]] = True
-    reports.forbid(f"no benchmark in the census of {benchmark}", pd.Series(~placed, dtype=bool))
+    reports.forbid(f"no benchmark in the census of {benchmark}", ~pd.Series(placed).astype(bool))
     incomplete = rows[["employment", "previous_employment"]].isna().any(axis=1)
     reports.forbid("atypical, but lacks a month's employment", rows["atypical"] & incomplete)
 

@@ -29,7 +29,7 @@ def _trial(is_pooled: bool, rng: np.random.Generator, sampling: Sampling, seed: 
             effect = rng.normal(0, tau, _STATES)
         log_theta = log_offset + rng.standard_t(3) + slope * x + effect
         theta, (log_gamma, log_a) = np.exp(np.minimum(log_theta, 30)), rng.normal(size=2)
-        phi = np.exp(log_gamma) / np.sqrt(n) * stats.truncnorm.rvs(-5, np.inf, 1, 0.2, _STATES, rng)
+        phi = np.exp(log_gamma) / np.sqrt(n) * stats.truncnorm(-5, np.inf, 1, 0.2).rvs(_STATES, rng)
         y = rng.poisson(theta * rng.lognormal(-(phi**2) / 2, phi)).astype(float)
         shape = np.exp(log_a) * n / 2
         relative = (1 / theta + np.expm1(phi**2)) * rng.gamma(shape) / shape

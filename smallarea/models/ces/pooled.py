@@ -83,6 +83,7 @@ def summarise(design: Design, draws: engines.Draws, seed: int) -> Posterior:
     posterior = shrink(
         design.y, mean, effect, error, draws, seed, _left_out_tail(design, spaced(draws))
     )
+    assert posterior.draws is not None
     # A replicate gets a new error, or an outlier would explain itself.
     variance = np.exp(draws["log_bias"])[..., None] * design.v
     score = (design.y - posterior.draws)[..., None] / np.sqrt(variance[..., None] * ERRORS[1])
