@@ -95,14 +95,26 @@ def fit(
         _show_clusters(found["details"])
 
 
-def models() -> None:
+def models(
+    compile_all: Annotated[
+        bool, Option("--compile", help="Compile every Stan program with CmdStan, ahead of a run.")
+    ] = False,
+) -> None:
     """List the models."""
     import importlib
 
     import pandas as pd
 
+    from smallarea import engines
     from smallarea.models import get_model, model_names
+    from smallarea.options import Sampling
 
+    if compile_all:
+        every = [get_model(survey, name) for survey in SURVEYS for name in model_names(survey)]
+        for program in sorted({program for model in every for program in model.programs}):
+            engines.prepare([engines.load_program(program)], Sampling(engine="cmdstan"))
+            print(f"Compiled {program}", flush=True)
+        return
     for survey in SURVEYS:
         rows = [
             {

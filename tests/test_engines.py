@@ -84,6 +84,11 @@ def test_a_program_is_built_once_and_again_when_it_changes(cmdstan, problem):
     assert cmdstan_engine.compiled(changed) != executable
 
 
+def test_one_command_compiles_every_program(cmdstan, cli):
+    assert cli("models", "--compile").split()[1::2] == sorted(PROGRAMS)
+    assert len(cmdstan.read_text().splitlines()) == len(PROGRAMS)
+
+
 def test_both_engines_give_one_posterior_in_one_shape(cmdstan, problem):
     compiled = engines.sample(problem, Sampling(engine="cmdstan"), seed=1)
     interpreted = engines.sample(problem, Sampling(engine="stanli"), seed=2)

@@ -31,6 +31,9 @@ def test_options_beat_the_environment_which_beats_the_file(toml, monkeypatch):
         ("level = 90", "level: Input should be less than 1"),
         ('[ces.methods]\n"01-20000000" = "direct"', "ces.methods.01-20000000"),
         ("seed = = 1", "line 1"),
+        ("[[changes]]\nseed = 2", "needs from ="),
+        ('[[changes]]\nfrom = "2030-01"\nworkers = 2', "workers cannot change by date"),
+        ('[[changes]]\nfrom = "2030-01"\nlevel = 2', "in the change from 2030-01"),
         ('[ces.models]\n20000000 = "fhx"', "Unknown model 'fhx'"),
     ],
 )
@@ -43,7 +46,10 @@ def test_a_bad_setting_is_named(toml, text, message):
 def test_an_industry_takes_its_own_model_unless_the_command_names_one(toml):
     toml('[ces.models]\n20000000 = "eblup"')
     request = make_request("ces", "2024-10")
-    assert [request.job(None, code).model for code in ("20000000", "42000000")] == ["eblup", "fhs"]
+    assert [request.job(None, code).model for code in ("20000000", "42000000")] == [
+        "eblup",
+        "pooled",
+    ]
     assert make_request("ces", "2024-10", model="fh").job(None, "20000000").model == "fh"
 
 

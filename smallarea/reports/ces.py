@@ -57,7 +57,7 @@ def direct_estimates(
         matched[name].to_numpy(dtype=float)
         for name in ("weight", "employment", "previous_employment")
     )
-    cell = matched.groupby(["state", "industry"]).ngroup().to_numpy(dtype=np.int64)
+    cell = np.asarray(matched.groupby(["state", "industry"]).ngroup(), dtype=np.int64)
     stratum, industry = (
         pd.factorize(matched[name], sort=True)[0].astype(np.int64)
         for name in ("stratum", "industry")

@@ -46,6 +46,6 @@ def test_a_model_without_a_trial_is_named():
         calibration.run(Study(models=("eblup",)))
 
 
-@pytest.mark.parametrize("model", ["fh", "fhs"])
-def test_fay_herriot_is_calibrated(model):
+@pytest.mark.parametrize("model", ["fh", "fhs", "pooled"])
+def test_the_area_models_are_calibrated(model):
     assert_calibrated(model, replicates=60)

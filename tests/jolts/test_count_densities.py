@@ -8,7 +8,7 @@ import stanli
 from scipy import integrate, stats
 
 from smallarea.engines.programs import expand_includes
-from smallarea.models.jolts import cs, cs_fv, mv
+from smallarea.models.jolts import cs, cs_fv, mv, pooled
 from smallarea.models.jolts._cells import LARGE_COUNT
 from support.counts import make_counts
 from support.stan import assert_density_matches
@@ -48,13 +48,13 @@ def normal_effects(score, tau, evidence, precision):
     return effect, np.sum(stats.norm.logpdf(effect, 0, tau) + np.log(variance) / 2)
 
 
-def levels(months, stan, intercept, slope, tau, score, phi2):
+def levels(months, stan, intercept, slope, tau, score, phi2, shift=0.0):
     """Return every cell's theta, and the prior of the states'. `phi2` covers every cell."""
     states, totals, prior = [], [], 0.0
     for t, data in enumerate(months):
         centre = stan["log_offset"][6 * t] - np.log(data.employment[0])
         x = np.log(data.synthetic / data.employment)
-        mean = np.log(data.employment) + centre + intercept[t] + slope[t] * (x - centre)
+        mean = np.log(data.employment) + centre + intercept[t] + slope[t] * (x - centre) + shift
         own, (log_y, poisson) = slice(6 * t, 6 * t + 6), log_moments(data.estimate[:6])
         precision = np.where(data.estimate[:6] > 0, 1 / (phi2[own] + poisson), 0)
         effect, density = normal_effects(score[own], tau, log_y + phi2[own] / 2 - mean, precision)
@@ -83,7 +83,7 @@ def regression_prior(intercept, slope, log_tau):
     return stats.t.logpdf(intercept, 3) + stats.norm.logpdf(slope, 1, 0.5) + tau
 
 
-def joint_model(months, stan, read, intercept, slope, log_tau, expected_phi, log_a):
+def joint_model(months, stan, read, intercept, slope, log_tau, expected_phi, log_a, shift=0.0):
     """Return what cs and mv share, reading the scores of the states, phi and small counts."""
     y, n = stacked(months, lambda m: m.estimate), stacked(months, lambda m: m.respondents)
     tier = stacked(months, lambda m: np.array([0] * 6 + [1, 1, 2]))
@@ -104,7 +104,7 @@ def joint_model(months, stan, read, intercept, slope, log_tau, expected_phi, log
     )
     phi2 = np.ones(len(y))
     phi2[sampled] = phi**2
-    theta, prior = levels(months, stan, intercept, slope, np.exp(log_tau), state_score, phi2)
+    theta, prior = levels(months, stan, intercept, slope, np.exp(log_tau), state_score, phi2, shift)
     seen, r2 = cv2 > 0, 1 / theta + np.exp(phi2) - 1
     shape = (a * n / 2)[seen]
     return (
@@ -130,6 +130,36 @@ def test_cs(data):
         log_a, phi = np.r_[log_a, read.take(2)], np.exp(log_gamma) / np.sqrt(data.size)
         shared = joint_model([data], problem.data, read, [intercept], [slope], log_tau, phi, log_a)
         return shared + regression_prior(intercept, slope, log_tau) + stats.norm.logpdf(log_gamma)
+
+    assert_density_matches(problem, log_density, points=2)
+
+
+def test_pooled():
+    signal, variance = np.linspace(-0.3, 0.2, 6), np.linspace(0.02, 0.1, 6)
+    data = replace(month(2), effects=(signal, variance))
+    problem = pooled.problem(data)
+
+    def log_density(q):
+        read = Reader(q, problem.data)
+        intercept, slope, log_tau, log_gamma, log_a = read.guessed(0, 1, 2, 3, 4)
+        loading = 1 + 0.15 * read.take(1)[0]
+        log_a, phi = np.r_[log_a, read.take(2)], np.exp(log_gamma) / np.sqrt(data.size)
+        log_sd = log_tau + np.log(variance) / 2
+        return (
+            joint_model(
+                [data],
+                problem.data,
+                read,
+                [intercept],
+                [slope],
+                log_sd,
+                phi,
+                log_a,
+                loading * signal,
+            )
+            + stats.t.logpdf([intercept, slope, log_tau], [3, 3, 6], [0, 1, 0], [1, 0.1, 0.2]).sum()
+            + stats.norm.logpdf([log_gamma, loading], [0, 1], [1, 0.15]).sum()
+        )
 
     assert_density_matches(problem, log_density, points=2)
 

@@ -9,6 +9,7 @@ from smallarea.evaluation.count_population import survey_of_population
 from smallarea.evaluation.study import Study, run_study
 from smallarea.fitting import FitJob, run_fit
 from smallarea.models.jolts.mv import waves
+from support.calibration import assert_calibrated
 from support.counts import make_counts
 
 NAMES = ["cs", "cs_fv", "mv", "gamma_poisson"]
@@ -69,6 +70,11 @@ def test_too_few_states_or_months_take_a_simpler_model():
     assert result.model == "gamma_poisson"
     assert "mv: too few months" in result.fallback_reason
     assert "cs: too few states" in result.fallback_reason
+
+
+@pytest.mark.parametrize("name", ["cs", "pooled_counts"])
+def test_calibrated(name):
+    assert_calibrated(name, replicates=40)
 
 
 def test_the_waves_add_up_to_a_random_walk():

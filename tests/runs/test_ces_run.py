@@ -26,7 +26,7 @@ def test_a_backfill_publishes_a_chained_cycle_and_records_how(loaded, cli, expor
     estimates = export("estimates")
     domains = estimates[estimates["method"] != "aggregate"]
     assert len(domains) == 2 * 28
-    assert set(domains["model"]) == {"fhs"}
+    assert set(domains["model"]) == {"pooled"}
     benchmark = SURVEY.census[SURVEY.census["month"] == "2024-09"]
     expected = benchmark.set_index(["state", "industry"])["employment"]
     for _, month in domains.set_index(["state", "industry"]).groupby("month"):
@@ -39,7 +39,7 @@ def test_a_backfill_publishes_a_chained_cycle_and_records_how(loaded, cli, expor
     assert list(used["ratio"]) == list(SURVEY.direct.query("month == '2024-11'")["ratio"])
     run = sql("SELECT * FROM runs ORDER BY run_id").iloc[0]
     assert (run["status"], run["seed"], run["load_ids"]) == ("published", 7, [1, 2])
-    assert run["programs"]["fhs"] == load_program("fhs").sha256
+    assert run["programs"]["pooled"] == load_program("pooled").sha256
     assert run["settings"]["sampling"]["engine"] == "stanli"
     assert "database_url" not in run["settings"]
     assert {"stanli", "smallarea"} <= set(run["versions"])

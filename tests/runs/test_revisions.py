@@ -101,7 +101,7 @@ def test_a_trial_and_dated_settings(database, load, cli, export, monkeypatch, tm
     backfill(cli, "2024-10", "2024-11", "--trial", "New_1")
     pd.testing.assert_frame_equal(export("estimates"), published)
     trial = domains(export("estimates", "ces", "--trial", "New_1"))
-    assert list(trial.groupby("month")["model"].first()) == ["fhs", "fh"]
+    assert list(trial.groupby("month")["model"].first()) == ["pooled", "fh"]
     before = trial.loc["2024-10", "employment"]
     np.testing.assert_array_equal(trial.loc["2024-11", "previous_employment"], before)
     assert "New_1" in cli("status")
