@@ -54,10 +54,17 @@ def plot(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, str]:
 def shrinkage(
     axes: Axes, direct: pd.Series, model: pd.Series, flagged: pd.Series, unit: str
 ) -> None:
-    for marked, colour, label in ((~flagged, MODEL, "Domain"), (flagged, DIRECT, "Flagged")):
-        axes.plot(
-            direct[marked], model[marked], "o", ms=3.5, alpha=0.6, mew=0, color=colour, label=label
-        )
+    axes.plot(
+        direct[~flagged],
+        model[~flagged],
+        "o",
+        ms=3.5,
+        alpha=0.5,
+        mew=0,
+        color=MODEL,
+        label="Domain",
+    )
+    axes.plot(direct[flagged], model[flagged], "D", ms=4.5, mew=0, color=DIRECT, label="Flagged")
     middle = float(np.nan_to_num(direct.astype(float).median()))
     axes.axline((middle, middle), slope=1, color=CENSUS, lw=1, ls="--", label="No shrinkage")
     axes.set(xlabel=f"Direct{unit}", ylabel=f"Model{unit}")
@@ -121,7 +128,7 @@ def gaps(axes: Axes, rows: pd.DataFrame, label: str) -> None:
     rows = rows.sort_values("gap", ascending=False)
     axes.errorbar(rows["gap"], rows["model"], xerr=2 * rows["gap_se"], fmt="o", color=MODEL)
     axes.axvline(0, color=CENSUS, lw=1)
-    axes.set(xlabel=label)
+    axes.set(xlabel=label, ylim=(-0.5, len(rows) - 0.5))
 
 
 @plot
