@@ -54,10 +54,13 @@ def read_bls(sheet: Sheet, decimal: DecimalMark | None) -> Tables:
 
 
 def _code_list(names: Sequence[str]) -> tuple[str, ...]:
-    if names and (match := re.fullmatch(r"([a-z_]+)_code", names[0])):
-        label = [name for name in (f"{match[1]}_name", f"{match[1]}_text") if name in names]
-        return (names[0], label[0]) if label else ()
-    return ()
+    pairs = (
+        (code, code.removesuffix("code") + label)
+        for code in names
+        for label in ("name", "text")
+        if re.fullmatch(r"[a-z_]+_code", code)
+    )
+    return next((pair for pair in pairs if pair[1] in names), ())
 
 
 def _names(sheet: Sheet) -> pd.DataFrame:

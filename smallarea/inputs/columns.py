@@ -19,6 +19,10 @@ _PROBLEMS_SHOWN = 10
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromkeys(
     ("0", "0.0", "false", "f", "no", "n", *MISSING), False
 )
+_GROUPED = re.compile(
+    r"(?P<digits>[0-9]{1,3}(?P<mark>[,.'\s])[0-9]{3}(?:(?P=mark)[0-9]{3})*)(?:[.,]00?)?"
+)
+_SPREADSHEET_ERROR = re.compile(r"#+|#[A-Z/0]+[!?]")
 _STATE_CODES = {state.name.lower(): code for code, state in STATES.items()}
 
 
@@ -54,6 +58,8 @@ class ColumnReader:
             self.reject(codes.isna(), column.name, "is empty")
         wrong = [code for code in codes.dropna().unique() if not re.match(column.pattern, code)]
         self.reject(codes.isin(wrong), column.name, f"is not {column.form}")
+        errors = set(filter(_SPREADSHEET_ERROR.fullmatch, codes.dropna().unique())) - set(wrong)
+        self.reject(codes.isin(errors), column.name, "is a spreadsheet's error")
         return codes
 
     def reject(self, bad: "pd.Series[bool]", name: str, cause: str) -> None:
@@ -138,12 +144,15 @@ class ColumnReader:
 
 
 def _code(text: str, column: Column) -> str | None:
-    """Undo what a spreadsheet does to a code: 01 becomes 1, 1.0, ="01" or '01."""
+    """Undo what a spreadsheet does to a code: 01 becomes 1, 1.0, ="01" or '01; 10180, 10,180."""
     text = re.sub(r"""^(?:="(.*)"|'(.*))$""", r"\1\2", text)
     if text.lower() in MISSING:
         return column.default
     if column.name == "state" and text.lower() in _STATE_CODES:
         return _STATE_CODES[text.lower()]
+    if grouped := _GROUPED.fullmatch(text):
+        digits = grouped["digits"].replace(grouped["mark"], "")
+        text = digits if column.width - 1 <= len(digits) <= column.width else text
     if column.width and re.fullmatch(r"[0-9]+[.,]0{1,2}|[0-9](\.[0-9]+)?[eE]\+?0?[0-9]", text):
         number = Decimal(text.replace(",", "."))
         text = str(int(number)) if number == int(number) else text

@@ -91,3 +91,8 @@ def test_every_download_loads_with_the_files_own_values(database, cli, sql):
     assert (names["state", "01"], names["industry", "20000000"]) == ("Alabama", "Construction")
     assert names["area", "10180"] == "Abilene, TX"
     assert cli("load", FORMATS).count("nothing changed") == shown.count(": load ")
+
+
+def test_a_code_list_may_have_its_columns_in_any_order(tmp_path):
+    (tmp_path / "sm.state").write_text("state_name\tstate_code\nAlabama\t1\n")
+    assert list(read_inputs(tmp_path / "sm.state")[0].rows.iloc[0]) == ["state", "01", "Alabama"]

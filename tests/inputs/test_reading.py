@@ -33,6 +33,11 @@ def test_a_clean_file(read):
     assert np.isnan(second["variance"])
 
 
+def test_a_spreadsheets_error_is_no_code(read):
+    with pytest.raises(InputError, match="row 3: industry '#REF!' is a spreadsheet's error"):
+        read(CLEAN.replace("20000000", "#REF!"))
+
+
 SAVED_FORMS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
@@ -48,6 +53,9 @@ SAVED_FORMS = {
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "joined files": CLEAN.replace("2022-11", f"{HEADER}2022-11"),
     "lost zeros": CLEAN.replace(",01,00000,05000000", ",1,0,5000000"),
+    "codes in thousands": CLEAN.replace("05000000", '"5,000,000"').replace(
+        "10180,20000000", "10.180,20\xa0000\xa0000"
+    ),
     "codes as floats": CLEAN.replace(",01,00000,", ",1.0,0.0,").replace("20000000", "2e+07"),
     "from R": CLEAN.replace(",,", ",NA,"),
     "dates": CLEAN.replace("2022-10", "10/1/2022").replace("2022-11", "11/1/2022"),
