@@ -37,8 +37,9 @@ def with_areas_placed(connection: Connection, files: Sequence[InputFile]) -> lis
         for (listed, code), name in names.items()
         if listed == "area" and (match := re.search(r", ([A-Z]{2})\b", name))
     }
-    known = "SELECT area, min(state) AS state FROM census GROUP BY 1 HAVING min(state) = max(state)"
-    placed = query(connection, known)
+    pairs = [query(connection, "SELECT DISTINCT area, state FROM census")]
+    pairs += [file.rows[["area", "state"]] for file in files if file.kind is CENSUS]
+    placed = pd.concat(pairs).dropna().drop_duplicates().drop_duplicates("area", keep=False)
     states |= dict(zip(placed["area"], placed["state"], strict=True))
     return [_placed(file, states) if file.kind is CENSUS else file for file in files]
 

@@ -82,7 +82,8 @@ def test_every_download_loads_with_the_files_own_values(database, cli, sql):
             assert by_area.get(fips[1:] + "0", level) == level
     assert qcew["2023-01", "48", "10180", "20000000"] == 3804
     listed = {line.split("\t")[0] for line in (FORMATS / "sm.area").read_text().splitlines()}
-    assert set(by_area) == listed & {
+    # The list lacks Fairbanks, which Alaska's own file places.
+    assert set(by_area) == (listed | {"21820"}) & {
         "00000",
         *(row["area_fips"][1:] + "0" for row in private if row["agglvl_code"] == "43"),
     }
