@@ -3,7 +3,7 @@
 import os
 import shutil
 import sys
-from pathlib import Path
+from functools import cache
 
 from smallarea.app.run_commands import prefect_session
 from smallarea.home import home_folder
@@ -19,13 +19,13 @@ Next, with --demo to stay in the demo's database:
 The simulated files are in {inputs}. Load your own with `{command} load PATH`."""
 
 
-def enter_demo_home() -> Path:
+@cache
+def enter_demo_home() -> None:
     """Set the user's database and settings aside, so made-up figures never reach them."""
     home = home_folder() / "demo"
     for name in [name for name in os.environ if name.upper().startswith("SMALLAREA_")]:
         del os.environ[name]
     os.environ.update(SMALLAREA_HOME=str(home), SMALLAREA_CONFIG=os.devnull)
-    return home
 
 
 def demo() -> None:
@@ -35,8 +35,7 @@ def demo() -> None:
     from smallarea.settings import load_settings
     from smallarea.store.database import open_database
 
-    if os.environ.get("SMALLAREA_CONFIG") != os.devnull:
-        enter_demo_home()
+    enter_demo_home()
     inputs = private_folder("inputs")
     print("Starting Postgres and Prefect. Every figure below is simulated.", flush=True)
     with open_database(load_settings()) as database, prefect_session():
