@@ -1,4 +1,4 @@
-vector[A] d;
+vector[A] d_score;
 vector[2] slopes;
 real mu;
 vector[S] state_score;

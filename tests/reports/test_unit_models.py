@@ -43,9 +43,16 @@ def test_log_density(name):
 
     def log_density(q):
         point = Point(q)
-        d, slopes, mu = point.free(given["A"]), point.free(2), point.free()
+        d_score, slopes, mu = point.free(given["A"]), point.free(2), point.free()
         score, state_sd, tau2 = point.free(given["S"]), point.positive(), point.positive()
         sigma = given["least_sd"] + point.positive()
+        expected = given["known"] + mu + given["x"] @ slopes + state_sd * score[given["state"] - 1]
+        precision = (
+            1 / tau2
+            + np.bincount(given["area"] - 1, minlength=given["A"]) * (given["gain"] / sigma) ** 2
+        )
+        precision[given["certain"] - 1] += given["certain_sd"] ** -2
+        d = expected / tau2 / precision + d_score / np.sqrt(precision)
         mean = (given["gain"] * (d - given["in_sample"]))[given["area"] - 1]
         units = stats.norm.logpdf(given["u"], mean, sigma)
         total = stats.t.logpdf(sigma, 3, 0, 3)
@@ -54,8 +61,7 @@ def test_log_density(name):
             wide = stats.norm.logpdf(given["u"], mean, sigma + excess)
             units = np.logaddexp(np.log1p(-share) + units, np.log(share) + wide)
             total += stats.t.logpdf(excess, 3, 0, 3)
-        expected = given["known"] + mu + given["x"] @ slopes + state_sd * score[given["state"] - 1]
-        total += stats.norm.logpdf(d, expected, np.sqrt(tau2)).sum()
+        total += stats.norm.logpdf(d, expected, np.sqrt(tau2)).sum() - np.log(precision).sum() / 2
         total += stats.norm.logpdf([*(slopes - [1, 0]), mu, *score, state_sd]).sum()
         total += stats.norm.logpdf(given["certain_d"], d[given["certain"] - 1], given["certain_sd"])
         return (
