@@ -103,6 +103,18 @@ def test_history_helps_and_an_outlier_is_seen(name):
     assert with_history.engine == "numba"
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_shock_rescales_its_month_and_the_size_of_one_wild_estimate_does_not(seed):
+    data, _ = make_months(n=50, seed=seed)
+    wild, wilder = (data.estimate + size * (np.arange(50) == 3) for size in (0.2, 20))
+    shocked = data.estimate + 0.2 * np.random.default_rng(seed).normal(size=50)
+    with_wild, with_wilder, with_shock = (
+        standardise(replace(data, estimate=each))[1].spread for each in (wild, wilder, shocked)
+    )
+    assert with_wilder == pytest.approx(with_wild, rel=0.01)
+    assert with_shock > 5 * with_wilder
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_thin_history_passes_the_gate(name):
     data, _ = make_months(months=6, n=14)
