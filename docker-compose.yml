@@ -39,6 +39,7 @@ services:
       PREFECT_SERVER_API_AUTH_STRING: admin:${PREFECT_PASSWORD:?set it in .env}
       PREFECT_SERVER_ANALYTICS_ENABLED: "false"
       PREFECT_SERVER_CORS_ALLOWED_ORIGINS: http://127.0.0.1:4200
+      PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT: "false"
       PREFECT_UI_API_URL: /api
       PREFECT_UI_STATIC_DIRECTORY: /tmp/prefect-ui
     volumes: ["prefect:/home/smallarea/.prefect"]

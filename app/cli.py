@@ -1,5 +1,7 @@
 """The `smallarea` command. Commands import the library when they run, so `--help` is instant."""
 
+import atexit
+import gc
 import signal
 import sys
 from typing import Annotated
@@ -77,6 +79,10 @@ def main() -> None:
     """Run the command line. A user's error is one message and exit status 1."""
     # Unwind as for Ctrl-C, so that workers and servers are stopped.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # The libraries make a million lasting objects, which Python would otherwise search for garbage
+    # many times while it imports them, and again on the way out.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="smallarea")
     except SmallAreaError as error:

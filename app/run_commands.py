@@ -1,7 +1,7 @@
 """Commands that start Prefect flows."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,15 +22,23 @@ from smallarea.app.terminal import show_table, warn
 from smallarea.names import Closing
 
 if TYPE_CHECKING:
+    from smallarea.request import Request
     from smallarea.summary import Summary
 
 
 @contextmanager
-def prefect_session() -> Iterator[None]:
-    """Have a Prefect server ready. Flows are imported inside this block, never before it."""
-    from smallarea.services.prefect_server import prefect_api
+def prefect_session(fits: "Request | None" = None) -> Iterator[None]:
+    """Have a Prefect server ready. Flows are imported inside this block, never before it.
 
-    with prefect_api() as api:
+    Workers for a request's fits start first, so that their imports overlap ours.
+    """
+    from smallarea.services.prefect_server import prefect_api
+    from smallarea.workers import shared_workers
+
+    with ExitStack() as stack:
+        api = stack.enter_context(prefect_api())
+        if fits and not fits.settings.dask_address:
+            stack.enter_context(shared_workers(fits.settings.workers)).warm_up()
         from smallarea.flows.history import recorded_history
 
         with recorded_history(api):
@@ -56,8 +64,7 @@ def run(
 
     arguments = (survey, month, closing, model, seed, workers, engine, algorithm, trial, bridge)
     # Checked here too, so that a slip is reported before any server starts.
-    make_request(*arguments)
-    with prefect_session():
+    with prefect_session(make_request(*arguments)):
         from smallarea.flows.monthly import monthly_run
 
         summary = monthly_run(*arguments)
@@ -68,8 +75,7 @@ def cycle(survey: SurveyOption, month: MonthOption) -> None:
     """Do what the schedule does: last month's final, then this month's preliminary."""
     from smallarea.request import make_request
 
-    make_request(survey, month)
-    with prefect_session():
+    with prefect_session(make_request(survey, month)):
         from smallarea.flows.monthly import monthly_cycle
 
         summaries = monthly_cycle(survey, month)
@@ -96,8 +102,9 @@ def backfill(
     from smallarea.request import make_request
 
     options = (model, seed, workers, engine, algorithm, trial)
-    make_request(survey, month_range(first, last)[0], "preliminary", *options)
-    with prefect_session():
+    with prefect_session(
+        make_request(survey, month_range(first, last)[0], "preliminary", *options)
+    ):
         from smallarea.flows import revisions
 
         revisions.backfill(survey, first, last, closing, *options)

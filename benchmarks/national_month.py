@@ -108,10 +108,9 @@ def main() -> None:
             # The first run compiles.
             timed(database, options.model, cores)
             month = timed(database, options.model, cores)
-            print(
-                f"{cores} workers: {month}; {month.wall * cores / month.fits:.2f} times fits/cores"
-            )
             one, two = (month if n == cores else timed(database, options.model, n) for n in (1, 2))
+            # With a core to itself, a fit's time is its CPU time.
+            print(f"{cores} workers: {month}; {month.wall * cores / one.fits:.2f} times fits/cores")
             print(f"1 worker: {one}; two are {one.wall / two.wall:.2f} times as fast", flush=True)
             if "history" not in options.skip:
                 add_twenty_years(database)

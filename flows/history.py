@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import partial
 
 import httpx
 from prefect import get_client
@@ -41,7 +42,7 @@ def recorded_history(api: PrefectApi) -> Iterator[None]:
         EventsWorker.drain_all(timeout=_PATIENCE_SECONDS)
         APILogWorker.drain_all(timeout=_PATIENCE_SECONDS)
         if api.own:
-            _wait_for_task_states(started)
+            api.own.before_stop.append(partial(_wait_for_task_states, started))
 
 
 def _wait_for_task_states(since: datetime) -> None:

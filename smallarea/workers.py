@@ -1,15 +1,16 @@
 """Worker processes for pure functions. A worker that dies or hangs fails only its own call."""
 
+import importlib
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from types import TracebackType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pebble import ProcessExpired, ProcessPool
 
@@ -31,6 +32,7 @@ class Workers:
 
     def __init__(self, count: int) -> None:
         self.count = count
+        self._stopped: Future[Any] = Future()
         self._pool = ProcessPool(
             count,
             initializer=_follow_parent,
@@ -46,8 +48,14 @@ class Workers:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
+        self._stopped.set_result(None)
         self._pool.stop()  # type: ignore[no-untyped-call]
         self._pool.join()
+
+    def warm_up(self) -> None:
+        """Start the processes now, so that they import the fitting code before it is needed."""
+        for _ in range(self.count):
+            self.submit(_import, "smallarea.fitting")
 
     def submit(
         self, function: Callable[[ItemT], ResultT], item: ItemT, timeout: float | None = None
@@ -59,10 +67,19 @@ class Workers:
         self, function: Callable[[ItemT], ResultT], item: ItemT, label: str, timeout: float
     ) -> ResultT:
         """Return `function(item)`, with one more try on a new worker if the first dies or hangs."""
+
+        def attempt() -> ResultT:
+            future = self.submit(function, item, timeout)
+            # A stopped pool never answers, and a thread left waiting keeps Python from exiting.
+            wait([future, self._stopped], return_when=FIRST_COMPLETED)
+            if not future.done():
+                raise FitError(f"{label} was stopped with its run.")
+            return future.result()
+
         with suppress(ProcessExpired, TimeoutError):
-            return self.submit(function, item, timeout).result()
+            return attempt()
         try:
-            return self.submit(function, item, timeout).result()
+            return attempt()
         except TimeoutError:
             raise FitError(f"{label} ran past fit_timeout ({timeout:g} s).") from None
         except ProcessExpired as error:
@@ -101,6 +118,11 @@ def shared_workers(count: int | None) -> Iterator[Workers]:
             yield workers
         finally:
             _current.reset(token)
+
+
+def _import(module: str) -> None:
+    """A module cannot be sent back, so none is returned."""
+    importlib.import_module(module)
 
 
 def _follow_parent() -> None:

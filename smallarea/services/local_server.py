@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from smallarea.errors import ServiceError
@@ -26,11 +26,15 @@ Launch = Callable[[int], tuple[list[str], Mapping[str, str]]]
 
 @dataclass(frozen=True)
 class LocalServer:
-    """A server that has been started, and may not answer yet."""
+    """A server that has been started, and may not answer yet.
+
+    The calls in `before_stop` are made if this user turns out to be the last.
+    """
 
     name: str
     folder: Path
     port: int
+    before_stop: list[Callable[[], None]] = field(default_factory=list)
 
     def wait_until(self, ready: Callable[[], bool]) -> None:
         """Return once `ready` holds, or say why the server did not start."""
@@ -70,8 +74,12 @@ def local_server(
             with file_lock(folder / CONTROL):
                 fcntl.flock(users, fcntl.LOCK_UN)
                 if try_lock(users):
-                    _stop(folder)
-                    fcntl.flock(users, fcntl.LOCK_UN)
+                    try:
+                        for call in server.before_stop:
+                            call()
+                    finally:
+                        _stop(folder)
+                        fcntl.flock(users, fcntl.LOCK_UN)
 
 
 def _is_running(folder: Path) -> bool:

@@ -1,5 +1,7 @@
 """Killing, stopping and doubling real processes."""
 
+import signal
+
 import psutil
 import pytest
 
@@ -10,6 +12,13 @@ FITS = "SELECT array_agg(finished_at ORDER BY finished_at) FROM finished_fits"
 
 def workers_of(run):
     return [each for each in run.children() if "spawn_main" in " ".join(each.cmdline())]
+
+
+def wait_until_busy(worker, run):
+    """The next fit is under way once the worker uses the processor again."""
+    used = sum(worker.cpu_times()[:2])
+    while sum(worker.cpu_times()[:2]) < used + 0.02:
+        assert run.poll() is None
 
 
 def test_a_flow_killed_at_each_stage_publishes_nothing_and_a_rerun_repeats_no_fit(office):
@@ -50,10 +59,7 @@ def test_a_worker_that_is_lost_in_a_fit_is_replaced(office, fault):
         run = office.start(SMALLAREA_FIT_TIMEOUT="6")
         wait_until_held()
         (worker,) = workers_of(run)
-    # The next fit is under way once the worker uses the processor again.
-    used = sum(worker.cpu_times()[:2])
-    while sum(worker.cpu_times()[:2]) < used + 0.02:
-        assert run.poll() is None
+    wait_until_busy(worker, run)
     worker.kill() if fault == "killed" else worker.suspend()
     assert run.wait(120) == 0, run.stdout.read()
     assert not worker.is_running()
@@ -70,3 +76,18 @@ def test_two_runs_of_one_month_at_once_publish_once(office):
     outputs = [run.communicate(timeout=120)[0] for run in runs]
     assert sorted("unchanged from" in each for each in outputs) == [False, True], outputs
     office.assert_published_once(office.expected)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_run_stopped_in_a_fit_exits_quietly(office, stop):
+    with office.holding("finished_fits") as wait_until_held:
+        run = office.start()
+        wait_until_held()
+        (worker,) = workers_of(run)
+    wait_until_busy(worker, run)
+    run.send_signal(stop)
+    output = run.communicate(timeout=60)[0]
+    assert run.returncode != 0
+    assert "Traceback" not in output
+    assert not worker.is_running()
+    assert office.value("SELECT array_agg(status) FROM runs") == ["failed"]

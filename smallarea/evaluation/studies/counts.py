@@ -50,6 +50,7 @@ def _replicate(study: Study, number: int) -> pd.DataFrame:
         lower, upper = result.posterior.interval(0.9)
         columns = {
             "model": model,
+            "replicate": number,
             "group": _GROUPS,
             "respondents": data.respondents,
             "direct_error": data.estimate - truth,
@@ -68,6 +69,10 @@ def _errors(rows: pd.DataFrame) -> dict[str, float]:
     direct, model = (
         float(np.sqrt((sampled[name] ** 2).mean())) for name in ("direct_error", "error")
     )
+    squares = (sampled[["direct_error", "error"]] ** 2).groupby(sampled["replicate"].to_numpy())
+    shares = squares.sum() / squares.sum().mean()
+    # By the delta method, over replicates: the log ratio is half the difference of log sums.
+    relative_error = float((shares["error"] - shares["direct_error"]).to_numpy().std(ddof=1)) / 2
     return {
         "respondents": float(sampled["respondents"].mean()),
         "bias": float(sampled["error"].mean()),
@@ -75,4 +80,5 @@ def _errors(rows: pd.DataFrame) -> dict[str, float]:
         "rmse": model,
         "coverage_90": float(rows["covered"].mean()),
         "rmse_ratio": model / direct,
+        "mc_error": model / direct * relative_error / np.sqrt(len(shares)),
     }
