@@ -10,6 +10,7 @@ import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -72,6 +73,12 @@ def timed(database: Engine, model: str, workers: int) -> Timing:
         return Timing(wall, connection.scalar(text(last)), peak)
 
 
+def fastest(database: Engine, model: str, workers: int, repeats: int) -> Timing:
+    """Return the best of a few runs, since a shared machine's speed drifts."""
+    runs = (timed(database, model, workers) for _ in range(repeats))
+    return min(runs, key=lambda each: each.wall)
+
+
 def _gigabytes() -> float:
     """Add up every process that this one started, with shared pages counted once."""
     total, own = 0, psutil.Process()
@@ -101,20 +108,21 @@ def main() -> None:
     parser.add_argument("--domains", type=int, default=5000)
     parser.add_argument("--model", default="cfhg")
     parser.add_argument("--skip", nargs="+", choices=["history", "tenfold"], default=[])
+    parser.add_argument("--repeats", type=int, default=2)
     options, cores = parser.parse_args(), available_cores()
     with own_home(), prefect_api() as api:
         with office(options.domains) as database:
             api.wait()
-            # The first run compiles.
-            timed(database, options.model, cores)
-            month = timed(database, options.model, cores)
-            one, two = (month if n == cores else timed(database, options.model, n) for n in (1, 2))
+            run = partial(fastest, database, options.model, repeats=options.repeats)
+            # One run more, since the first may compile.
+            month = run(cores, repeats=options.repeats + 1)
+            one, two = (month if n == cores else run(n) for n in (1, 2))
             # With a core to itself, a fit's time is its CPU time.
             print(f"{cores} workers: {month}; {month.wall * cores / one.fits:.2f} times fits/cores")
             print(f"1 worker: {one}; two are {one.wall / two.wall:.2f} times as fast", flush=True)
             if "history" not in options.skip:
                 add_twenty_years(database)
-                old = timed(database, options.model, cores)
+                old = run(cores)
                 print(f"20 years stored: {old}; {old.wall / month.wall:.2f} times", flush=True)
         if "tenfold" not in options.skip:
             with office(10 * options.domains) as database:

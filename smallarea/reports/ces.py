@@ -46,21 +46,41 @@ def direct_estimates(
     reports: pd.DataFrame, level: "pd.Series[float]", net_jobs: "pd.Series[float]", pairing: Pairing
 ) -> tuple[pd.DataFrame, MatchedSample]:
     """Return a row for each domain in `level`, last month's employment, and the sample used."""
-    domains, count = level.index, len(level)
+    slope, offset = _adjustments(reports[reports["atypical"]], level, net_jobs)
+    # Industries share nothing, and one at a time fits in the processor's cache.
+    rows_of = reports.groupby("industry", sort=False).indices
+    industries = level.index.get_level_values("industry")
+    ratios, members = [], []
+    # With no domain at all, one empty pass gives the frames their columns.
+    for industry in list(industries.unique()) or [""]:
+        own = np.flatnonzero(industries == industry)
+        rows = reports.iloc[rows_of.get(industry, [])]
+        found, matched = _industry_ratios(rows, level.index[own], pairing)
+        ratios.append(found)
+        members.append(matched.assign(domain=own[matched["domain"].to_numpy()]))
+    direct = pd.concat(ratios).reindex(level.index)
+    direct["ratio"] = slope * direct["ratio"] + offset
+    direct["variance"] *= slope**2
+    rows = pd.concat(members, ignore_index=True)
+    return direct, MatchedSample(rows, level.index, np.asarray(level, dtype=float), slope, offset)
+
+
+def _industry_ratios(
+    reports: pd.DataFrame, domains: pd.Index, pairing: Pairing
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the domains' matched-sample ratios, and the reports in each."""
+    count = len(domains)
     # Pairs follow a hash of the unit, so neither row order nor a pattern in the ids matters.
     shuffled = pd.util.hash_pandas_object(reports["unit"], index=False, categorize=False)
     reports = reports.iloc[np.argsort(shuffled.to_numpy(), kind="stable")]
-    slope, offset = _adjustments(reports[reports["atypical"]], level, net_jobs)
     both = (reports["employment"] > 0) & (reports["previous_employment"] > 0)
     matched = reports[both & ~reports["atypical"]]
     weight, current, previous = (
         matched[name].to_numpy(dtype=float)
         for name in ("weight", "employment", "previous_employment")
     )
-    cell = np.asarray(matched.groupby(["state", "industry"]).ngroup(), dtype=np.int64)
-    stratum, industry = (
-        pd.factorize(matched[name], sort=True)[0].astype(np.int64)
-        for name in ("stratum", "industry")
+    cell, stratum = (
+        pd.factorize(matched[name], sort=True)[0].astype(np.int64) for name in ("state", "stratum")
     )
     rows, domain = memberships(matched, domains)
     halves = HalfSamples.of(cell, stratum, weight, np.arange(len(matched))).take(rows)
@@ -69,26 +89,22 @@ def direct_estimates(
     design = used = Ratios.of(top[rows], bottom[rows], domain, count, halves)
     variance = design.variance
     if pairing != "design":
-        top = smoothed_contributions(weight, current, previous, cell, industry)
+        top = smoothed_contributions(weight, current, previous, cell)
         used = Ratios.of(top[rows], bottom[rows], domain, count, halves)
     if pairing == "smoothed":
         variance = beaumont_variance(used, design)
     respondents = np.bincount(domain, minlength=count)
     direct = pd.DataFrame(
         {
-            "ratio": slope * used.ratio + offset,
-            "variance": np.where(respondents > 1, slope**2 * variance, np.nan),
+            "ratio": used.ratio,
+            "variance": np.where(respondents > 1, variance, np.nan),
             "respondents": respondents.astype(float),
             "design_ratio": design.ratio,
         },
         index=domains,
     )
     kept = matched[["unit", "weight", "employment", "previous_employment"]]
-    members = kept.assign(contribution=top).iloc[rows].assign(domain=domain)
-    sample = MatchedSample(
-        members.reset_index(drop=True), domains, np.asarray(level, dtype=float), slope, offset
-    )
-    return direct, sample
+    return direct, kept.assign(contribution=top).iloc[rows].assign(domain=domain)
 
 
 def influential_reports(sample: MatchedSample) -> pd.DataFrame:

@@ -12,9 +12,7 @@ _RIDGE = 1e-3
 _MOST_STEPS = 30
 
 
-def smoothed_contributions(
-    weight: Floats, current: Floats, previous: Floats, cell: Ints, industry: Ints
-) -> Floats:
+def smoothed_contributions(weight: Floats, current: Floats, previous: Floats, cell: Ints) -> Floats:
     """Return what replaces `weight * current` in the ratio: w r previous + smoothed w residual.
 
     The weights are fitted on the residual `current - r previous`, so they are unbiased for its sum
@@ -24,22 +22,20 @@ def smoothed_contributions(
     for _ in range(2):
         ratio = (np.bincount(cell, top) / np.bincount(cell, bottom))[cell]
         residual = current - ratio * previous
-        top = ratio * bottom + smoothed_weights(weight, residual, cell, industry) * residual
+        top = ratio * bottom + smoothed_weights(weight, residual, cell) * residual
     return top
 
 
-def smoothed_weights(weight: Floats, residual: Floats, cell: Ints, industry: Ints) -> Floats:
-    """Return weights fitted on the residual, by industry, with each cell's total weight kept.
+def smoothed_weights(weight: Floats, residual: Floats, cell: Ints) -> Floats:
+    """Return one industry's weights fitted on the residual, with each cell's total weight kept.
 
     Certainty units, and small industries, keep their weights.
     """
     smoothed, sampled = weight.copy(), np.flatnonzero(weight > 1)
-    sampled = sampled[np.argsort(industry[sampled], kind="stable")]
-    for rows in np.split(sampled, np.flatnonzero(np.diff(industry[sampled])) + 1):
-        if len(rows) >= _FEWEST_REPORTS:
-            basis = _spline(np.arcsinh(residual[rows]))
-            cells = np.unique(cell[rows], return_inverse=True)[1]
-            smoothed[rows] = np.maximum(_log_linear_fit(weight[rows], basis, cells), 1.0)
+    if len(sampled) >= _FEWEST_REPORTS:
+        basis = _spline(np.arcsinh(residual[sampled]))
+        cells = np.unique(cell[sampled], return_inverse=True)[1]
+        smoothed[sampled] = np.maximum(_log_linear_fit(weight[sampled], basis, cells), 1.0)
     return smoothed
 
 

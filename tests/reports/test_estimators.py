@@ -161,7 +161,7 @@ def test_smoothing_tames_a_small_unit_that_moves_like_a_large_one():
     residual = np.r_[np.arange(150) % 3 - 1.0, np.linspace(-40, 40, 150)]
     weight = np.r_[np.full(150, 50.0), np.full(150, 2.0)]
     weight[-5], one = 50, np.zeros(300, dtype=np.int64)
-    smoothed = smoothed_weights(weight, residual, one, one)
+    smoothed = smoothed_weights(weight, residual, one)
     assert smoothed[-5] < 10
     assert smoothed.sum() == pytest.approx(weight.sum(), rel=0.01)
 
@@ -193,3 +193,15 @@ def test_the_hot_deck_gives_each_business_a_like_donors_rate_and_meets_the_regio
     for given, shares in (frame, [5.6 / 11.6, 6 / 11.6]), (None, [0.5, 0.5]):
         synthetic = synthetic_values(donors, given, estimates, domains, 1)
         assert list(synthetic / region) == pytest.approx(shares)
+
+
+def test_each_industry_is_estimated_as_if_alone_in_any_order_of_domains():
+    first, second = make_reports(300), make_reports(200, seed=1).assign(industry="b")
+    keys = [("01", "00000", "b"), ("01", "00000", "none"), ("01", "00000", "a")]
+    domains = pd.MultiIndex.from_tuples(keys, names=DOMAIN)
+    both = pd.concat([first, second], ignore_index=True)
+    found, sample = direct(both, "smoothed", domains=domains)
+    pd.testing.assert_frame_equal(found.iloc[[2]], direct(first, "smoothed")[0])
+    assert found["respondents"].tolist() == [200, 0, 300]
+    assert sample.rows["domain"].value_counts().to_dict() == {2: 300, 0: 200}
+    assert direct(both, domains=domains[:0])[0].empty
