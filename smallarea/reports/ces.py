@@ -12,6 +12,8 @@ from smallarea.reports.replication import HalfSamples, Ratios
 from smallarea.reports.smoothing import beaumont_variance, smoothed_contributions
 
 STATEWIDE = "00000"
+_CODES = ["state", "area", "industry", "stratum"]
+_KEPT = ["unit", "weight", "employment", "previous_employment"]
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class MatchedSample:
 
 def memberships(reports: pd.DataFrame, domains: pd.Index) -> tuple[Ints, Ints]:
     """Return report and domain positions. A report is in its own area, and in its whole state."""
-    cells = reports.groupby(["state", "area", "industry"], sort=False)
+    cells = reports.groupby(["state", "area", "industry"], sort=False, observed=True)
     cell, keys = cells.ngroup().to_numpy(), cells.size().index.to_frame(index=False)
     own, state = (
         domains.get_indexer(pd.MultiIndex.from_frame(each))[cell]
@@ -47,8 +49,10 @@ def direct_estimates(
 ) -> tuple[pd.DataFrame, MatchedSample]:
     """Return a row for each domain in `level`, last month's employment, and the sample used."""
     slope, offset = _adjustments(reports[reports["atypical"]], level, net_jobs)
+    # Codes are far cheaper to reorder than text.
+    reports = reports[[*_CODES, *_KEPT, "atypical"]].astype(dict.fromkeys(_CODES, "category"))
     # Industries share nothing, and one at a time fits in the processor's cache.
-    rows_of = reports.groupby("industry", sort=False).indices
+    rows_of = reports.groupby("industry", sort=False, observed=True).indices
     industries = level.index.get_level_values("industry")
     ratios, members = [], []
     # With no domain at all, one empty pass gives the frames their columns.
@@ -72,9 +76,9 @@ def _industry_ratios(
     count = len(domains)
     # Pairs follow a hash of the unit, so neither row order nor a pattern in the ids matters.
     shuffled = pd.util.hash_pandas_object(reports["unit"], index=False, categorize=False)
-    reports = reports.iloc[np.argsort(shuffled.to_numpy(), kind="stable")]
+    order = np.argsort(shuffled.to_numpy(), kind="stable")
     both = (reports["employment"] > 0) & (reports["previous_employment"] > 0)
-    matched = reports[both & ~reports["atypical"]]
+    matched = reports.iloc[order[(both & ~reports["atypical"]).to_numpy(dtype=bool)[order]]]
     weight, current, previous = (
         matched[name].to_numpy(dtype=float)
         for name in ("weight", "employment", "previous_employment")
@@ -103,8 +107,7 @@ def _industry_ratios(
         },
         index=domains,
     )
-    kept = matched[["unit", "weight", "employment", "previous_employment"]]
-    return direct, kept.assign(contribution=top).iloc[rows].assign(domain=domain)
+    return direct, matched[_KEPT].assign(contribution=top).iloc[rows].assign(domain=domain)
 
 
 def influential_reports(sample: MatchedSample) -> pd.DataFrame:

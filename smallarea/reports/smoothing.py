@@ -47,9 +47,12 @@ def beaumont_variance(smoothed: Ratios, design: Ratios) -> Floats:
 
 
 def _spline(values: Floats) -> Floats:
-    """Return a linear spline's basis. It is flat past the outer knots, so no report fits itself."""
+    """Return a linear spline's basis, a row to a knot.
+
+    It is flat past the outer knots, so no report fits itself.
+    """
     knots = np.unique(np.quantile(values, _KNOT_QUANTILES))
-    return np.column_stack([np.interp(values, knots, peak) for peak in np.eye(len(knots))])
+    return np.array([np.interp(values, knots, peak) for peak in np.eye(len(knots))])
 
 
 def _log_linear_fit(weight: Floats, basis: Floats, cell: Ints) -> Floats:
@@ -57,17 +60,17 @@ def _log_linear_fit(weight: Floats, basis: Floats, cell: Ints) -> Floats:
     totals, penalty = np.bincount(cell, weight), _RIDGE * weight.mean()
 
     def fitted(coefficients: Floats) -> tuple[Floats, float]:
-        relative = np.exp(basis @ coefficients)
+        relative = np.exp(coefficients @ basis)
         mean = relative * (totals / np.bincount(cell, relative))[cell]
         return mean, float(weight @ np.log(mean) - penalty * coefficients @ coefficients / 2)
 
-    coefficients = np.zeros(basis.shape[1])
+    coefficients = np.zeros(len(basis))
     mean, objective = fitted(coefficients)
     for _ in range(_MOST_STEPS):
-        weighted = basis * mean[:, None]
-        by_cell = np.column_stack([np.bincount(cell, column) for column in weighted.T])
-        information = weighted.T @ basis - (by_cell.T / totals) @ by_cell
-        score = basis.T @ (weight - mean) - penalty * coefficients
+        weighted = basis * mean
+        by_cell = np.array([np.bincount(cell, row) for row in weighted])
+        information = weighted @ basis.T - (by_cell / totals) @ by_cell.T
+        score = basis @ (weight - mean) - penalty * coefficients
         step = np.linalg.solve(information + penalty * np.eye(len(score)), score)
         if score @ step < 1e-8 * totals.sum():
             break
