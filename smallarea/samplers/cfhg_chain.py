@@ -19,6 +19,7 @@ from smallarea.samplers.effects import (
 )
 from smallarea.samplers.mixture import draw_concentration
 from smallarea.samplers.mixture_chain import Kept, Schedule, keep, keep_row, start
+from smallarea.samplers.outliers import relocate_outliers
 from smallarea.samplers.variances import (
     Variances,
     draw_level_coefficients,
@@ -97,10 +98,13 @@ def _run(
         alpha = draw_concentration(rng, clusters.count, alpha)
         for sweep in range(schedule.sweeps):
             _fill_levels(gamma, bias, z, levels, choices.evidence)
-            offer_clusters(observed, label, bias, levels, log_a, s2, choices)
+            stretch = offer_clusters(observed, label, bias, levels, log_a, s2, choices)
             if len(g):
                 draw_centres(rng, clusters, g, centre, root)
                 add_centre_evidence(g, centre, root, choices.evidence)
+            relocate_outliers(
+                rng, clusters, choices, residual, observed.v, choices.power, stretch, tau2, alpha
+            )
             spread = draw_means(rng, clusters, beta, net, x, choices, tau2, alpha, residual, s2)
             if len(state):
                 state_variance = draw_state_effects(

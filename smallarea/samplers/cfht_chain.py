@@ -42,7 +42,7 @@ def _run(
     size = len(y)
     residual, errors, s2 = np.zeros(size), np.zeros(size), np.zeros(size)
     shape, scale, squared_score = np.zeros(size), np.zeros(size), np.zeros(size)
-    slots = len(clusters.mu)
+    slots, stretch = len(clusters.mu), np.zeros(size)
     choices = Choices(np.zeros((size, slots)), np.zeros((size, slots)), np.zeros(size))
     alpha, nu = 1.0, 2 + 20 * rng.random()
     for i in range(size):
@@ -53,8 +53,6 @@ def _run(
             alpha = draw_concentration(rng, clusters.count, alpha)
         for _ in range(schedule.sweeps):
             draw_errors(rng, residual, tau2, s2, shape, scale, errors)
-            if slots > 1:
-                relocate_outliers(rng, clusters, errors, v, nu, alpha)
             for i in range(size):
                 squared_score[i] = errors[i] ** 2 / v[i]
             nu = draw_nu_given_errors(rng, nu, squared_score)
@@ -64,6 +62,9 @@ def _run(
             for i in range(size):
                 for k in range(slots):
                     choices.s2[i, k] = s2[i]
+                stretch[i] = s2[i] / scale[i]
+            if slots > 1:
+                relocate_outliers(rng, clusters, choices, residual, v, shape, stretch, tau2, alpha)
             draw_means(rng, clusters, beta, y, x, choices, tau2, alpha, residual, s2)
             tau2 = draw_effect_variance(rng, tau2, residual, s2)
         if draw >= 0:

@@ -13,6 +13,7 @@ from smallarea.samplers.compilation import compiled
 from smallarea.samplers.effects import draw_coefficient_precision, draw_effect_variance, draw_means
 from smallarea.samplers.mixture import draw_concentration
 from smallarea.samplers.mixture_chain import Kept, Schedule, keep, keep_row, start
+from smallarea.samplers.outliers import relocate_outliers
 from smallarea.samplers.variances import (
     Variances,
     draw_level_coefficients,
@@ -63,7 +64,10 @@ def _run(
         alpha = draw_concentration(rng, clusters.count, alpha)
         for sweep in range(schedule.sweeps):
             _draw_levels(rng, clusters, trend, s2, b, levels, choices.evidence)
-            offer_clusters(observed, label, no_bias, levels, log_a, s2, choices)
+            stretch = offer_clusters(observed, label, no_bias, levels, log_a, s2, choices)
+            relocate_outliers(
+                rng, clusters, choices, residual, observed.v, choices.power, stretch, tau2, alpha
+            )
             draw_means(rng, clusters, beta, y, x, choices, tau2, alpha, residual, s2)
             tau2 = draw_effect_variance(rng, tau2, residual, s2)
             for i in range(size):

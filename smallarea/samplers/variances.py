@@ -112,24 +112,25 @@ def offer_clusters(
     log_a: float,
     s2: Floats,
     choices: Choices,
-) -> None:
-    """Complete `choices`, whose evidence comes in as the log of `levels`.
+) -> Floats:
+    """Complete `choices`, whose evidence comes in as the log of `levels`. Return s2 / its scale.
 
     A domain that changes cluster keeps its quantile of s2 given v. Keeping s2 itself would all but
     trap it in a cluster whose level or bias differs from the rest.
     """
     a = math.exp(min(log_a, _LARGEST_LOG_A))
-    log_bias, unbias = np.zeros(len(bias)), np.zeros(len(bias))
+    log_bias, unbias, stretch = np.zeros(len(bias)), np.zeros(len(bias)), np.zeros(len(s2))
     for k in range(len(bias)):
         log_bias[k], unbias[k] = math.log(bias[k]), 1 / bias[k]
     for i in range(len(s2)):
         h = a * observed.weight[i]
         from_v = h * observed.v[i]
-        stretch = s2[i] * bias[label[i]] / (levels[i, label[i]] + from_v)
+        stretch[i] = s2[i] * bias[label[i]] / (levels[i, label[i]] + from_v)
         choices.power[i] = 2 + h
         for k in range(len(bias)):
-            choices.s2[i, k] = stretch * (levels[i, k] + from_v) * unbias[k]
+            choices.s2[i, k] = stretch[i] * (levels[i, k] + from_v) * unbias[k]
             choices.evidence[i, k] = 2 * choices.evidence[i, k] - (2 + h) * log_bias[k]
+    return stretch
 
 
 @compiled

@@ -13,6 +13,7 @@ from smallarea.evaluation.studies import biased_variances, screening
 from smallarea.evaluation.studies._monte_carlo import blocked_fhs
 from smallarea.evaluation.study import Study, run_study
 from smallarea.fitting import FitJob, run_fit
+from smallarea.gate import rhat_and_ess
 from smallarea.models import get_model
 from smallarea.models.area_data import Scale
 from smallarea.models.ces import cfhg
@@ -31,9 +32,12 @@ def test_calibrated(name):
     assert_calibrated(name, replicates=80)
 
 
-@pytest.mark.parametrize("name", [*NAMES, "fhs"])
-def test_compiled_sampler_agrees_with_stan(name):
+@pytest.mark.parametrize(
+    ("name", "wild"), [*((name, 0) for name in [*NAMES, "fhs"]), ("cfht", 9), ("cfhg", 9)]
+)
+def test_compiled_sampler_agrees_with_stan(name, wild):
     data, truth = make_areas(n=14, thin=True)
+    data.estimate[7] += wild
     data = replace(data, clusters=2)
     if name == "cfhg":
         g = np.random.default_rng(0).normal(size=(14, 1))
@@ -50,6 +54,15 @@ def test_compiled_sampler_agrees_with_stan(name):
         return np.dstack(parts)
 
     assert_same_means(quantities(compiled), quantities(nuts))
+
+
+@pytest.mark.parametrize("name", ["cfht", "fhsc", "cfhg"])
+def test_chains_pass_between_wild_errors_and_a_cluster_of_outliers(name):
+    data, _ = make_areas(400)
+    data.estimate[:3] = 5 + data.covariates[:3, 0] + 15
+    data.variance[:3], data.respondents[:3] = np.nan, 1
+    draws = get_model("ces", name).fit(data, Sampling(draws=250), 1).draws[..., :3]
+    assert rhat_and_ess(draws)[1].min() > 100
 
 
 @pytest.mark.parametrize("name", NAMES)
