@@ -18,9 +18,11 @@ matrix centre_fit(matrix g, matrix centre, matrix covariance) {
   if (cols(g) == 0) {
     return rep_matrix(0, N, K);
   }
+  // A covariance that rounds to singular must be rejected, as this does and inverse_spd does not.
+  matrix[cols(g), cols(g)] root = cholesky_decompose(covariance);
   matrix[cols(g), cols(g)] precision = inverse_spd(covariance);
   matrix[K, cols(g)] pull = centre * precision;
   return g * pull' - 0.5 * (rep_matrix(rows_dot_product(g * precision, g), K)
                             + rep_matrix(rows_dot_product(pull, centre)', N)
-                            + log_determinant(covariance));
+                            + 2 * sum(log(diagonal(root))));
 }

@@ -1,5 +1,8 @@
 """Checking a Stan program against a log density written independently in SciPy."""
 
+from contextlib import suppress
+from itertools import product
+
 import numpy as np
 from scipy.special import expit
 
@@ -42,6 +45,17 @@ def assert_density_matches(problem, log_density, *, points=4, spread=0.5, seed=0
         offsets.append(value - log_density(q))
         np.testing.assert_allclose(gradient, _gradient(log_density, q), rtol=1e-6, atol=1e-6)
     np.testing.assert_allclose(offsets, offsets[0], rtol=0, atol=1e-7)
+    _assert_no_false_peak(model, q)
+
+
+def _assert_no_false_peak(model, q):
+    """Far out, rounding can lift a density past any real peak, and warm-up then stays there."""
+    ceiling = abs(model.log_prob_grad(q)[0]) + 1e4
+    for index, far in product(range(len(q)), (-250, -120, -70, -45, 45, 70, 120, 250)):
+        # Stan rejects a point by an error or by NaN.
+        with suppress(RuntimeError):
+            value = model.log_prob_grad(np.where(np.arange(len(q)) == index, far, q))[0]
+            assert not value > ceiling, f"{value} with parameter {index} at {far}"
 
 
 def _gradient(f, q, h=1e-4):
