@@ -18,6 +18,8 @@ from smallarea.options import Sampling
 
 # CmdStan's default of six or eight digits would round a ratio's interval.
 _SIGNIFICANT_FIGURES = 17
+# ADVI stops on a relative change in its objective. With Stan's 100, noise hides that in small fits.
+_ELBO_SAMPLES = 2000
 
 
 def _cmdstanpy() -> Any:
@@ -143,7 +145,7 @@ def _approximate(
     total = sampling.chains * sampling.draws
     inits = problem.inits and dict(problem.inits[0])
     if sampling.algorithm == "advi":
-        fit = model.variational(draws=total, inits=inits, **common)
+        fit = model.variational(draws=total, elbo_samples=_ELBO_SAMPLES, inits=inits, **common)
         return fit.stan_variables(mean=False), 0
     fit = model.pathfinder(draws=total, num_single_draws=total, inits=inits, **common)
     return fit.stan_variables(), 0
