@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from smallarea.app.terminal import show_table
-from smallarea.names import Role
+from smallarea.core.names import Role
 
 account = typer.Typer(no_args_is_help=True, help="Manage the review site's accounts.")
 
@@ -18,7 +18,7 @@ def add(
     role: Annotated[Role, Option(help="Only an analyst decides, approves and sees reports.")],
 ) -> None:
     """Add an account, or reset one. The password is asked for, or read from standard input."""
-    from smallarea.settings import load_settings
+    from smallarea.core.settings import load_settings
     from smallarea.store.accounts import save_account
     from smallarea.store.database import open_database
 
@@ -34,7 +34,7 @@ def add(
 @account.command()
 def remove(name: Annotated[str, Argument(metavar="NAME")]) -> None:
     """Remove an account, and end its sessions. Its decisions keep its name."""
-    from smallarea.settings import load_settings
+    from smallarea.core.settings import load_settings
     from smallarea.store.accounts import remove_account
     from smallarea.store.database import open_database
 
@@ -46,7 +46,7 @@ def remove(name: Annotated[str, Argument(metavar="NAME")]) -> None:
 @account.command("list")
 def list_all() -> None:
     """List the accounts."""
-    from smallarea.settings import load_settings
+    from smallarea.core.settings import load_settings
     from smallarea.store.accounts import list_accounts
     from smallarea.store.database import open_database
 

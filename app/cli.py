@@ -20,7 +20,7 @@ from smallarea.app import (
     serve_command,
     simulate_command,
 )
-from smallarea.errors import SmallAreaError
+from smallarea.core.errors import SmallAreaError
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -15,7 +15,7 @@ from smallarea.app.options import (
     TrialOption,
 )
 from smallarea.app.terminal import show_table, warn
-from smallarea.names import SURVEYS, ExportName, Format
+from smallarea.core.names import SURVEYS, ExportName, Format
 
 
 def load(
@@ -23,8 +23,8 @@ def load(
     decimal: DecimalOption = None,
 ) -> None:
     """Load input files, all or none. A file's kind is read from its header."""
+    from smallarea.core.settings import load_settings
     from smallarea.inputs.reading import find_files, read_inputs
-    from smallarea.settings import load_settings
     from smallarea.store.codes import unmatched_codes
     from smallarea.store.database import open_database
     from smallarea.store.loads import store_files
@@ -69,10 +69,10 @@ def export(
     confidential: ConfidentialOption = False,
 ) -> None:
     """Write each month's current release as CSV, Parquet, Excel, HTML or a BLS flat file."""
-    from smallarea.desk.downloads import download
-    from smallarea.months import checked_time
-    from smallarea.output import check_destination, write_file
-    from smallarea.settings import load_settings
+    from smallarea.core.months import checked_time
+    from smallarea.core.settings import load_settings
+    from smallarea.publishing.downloads import download
+    from smallarea.publishing.table_files import check_destination, write_file
     from smallarea.store.database import open_database
     from smallarea.store.exports import Selection
     from smallarea.store.status import attention
@@ -98,7 +98,7 @@ def status(
     trial: TrialOption = "",
 ) -> None:
     """Show recent loads, current releases, and whatever needs attention."""
-    from smallarea.settings import load_settings
+    from smallarea.core.settings import load_settings
     from smallarea.store import status as stored
     from smallarea.store.database import open_database
 

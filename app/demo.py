@@ -6,7 +6,7 @@ import sys
 from functools import cache
 
 from smallarea.app.run_commands import prefect_session
-from smallarea.home import home_folder
+from smallarea.core.home import home_folder
 
 _NEXT = """
 Next, with --demo to stay in the demo's database:
@@ -31,8 +31,8 @@ def enter_demo_home() -> None:
 def demo() -> None:
     """Simulate a small CES and JOLTS, run them, and compare the results with the truth."""
     from smallarea.app import demo_surveys
-    from smallarea.home import private_folder
-    from smallarea.settings import load_settings
+    from smallarea.core.home import private_folder
+    from smallarea.core.settings import load_settings
     from smallarea.store.database import open_database
 
     enter_demo_home()

@@ -6,15 +6,15 @@ import pandas as pd
 from sqlalchemy import Engine
 
 from smallarea.app.terminal import show_table
-from smallarea.evaluation import jolts_scoring
-from smallarea.evaluation.scoring import errors, with_truth
-from smallarea.evaluation.simulated_ces import simulate_ces
-from smallarea.evaluation.simulated_jolts import simulate_jolts
-from smallarea.evaluation.simulated_reports import made_up_populations, office_files
+from smallarea.core.months import add_months
+from smallarea.core.names import ExportName, SurveyName
+from smallarea.evaluation.backtests import jolts_scoring
+from smallarea.evaluation.backtests.ces_scoring import errors, with_truth
+from smallarea.evaluation.simulators.ces import simulate_ces
+from smallarea.evaluation.simulators.jolts import simulate_jolts
+from smallarea.evaluation.simulators.reports import made_up_populations, office_files
 from smallarea.inputs.reading import read_inputs
 from smallarea.jolts.codes import ALL_INDUSTRIES, NATION, OPENINGS
-from smallarea.months import add_months
-from smallarea.names import ExportName, SurveyName
 from smallarea.store.exports import Selection, export_table
 from smallarea.store.loads import store_files
 

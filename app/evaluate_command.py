@@ -16,7 +16,7 @@ from smallarea.app.options import (
 )
 from smallarea.app.run_commands import prefect_session
 from smallarea.app.terminal import show_table
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,14 +46,14 @@ def evaluate(
     algorithm: AlgorithmOption = None,
 ) -> None:
     """Backtest models over past cycles, or rerun a paper's simulation."""
-    from smallarea import engines
     from smallarea.evaluation.study import Study, run_study, study_names
+    from smallarea.fitting.request import RunOptions
+    from smallarea.fitting.workers import available_cores
     from smallarea.models import get_model
-    from smallarea.settings import load_settings
-    from smallarea.workers import available_cores
+    from smallarea.sampling import engines
 
-    sampling = {"engine": engine, "algorithm": algorithm}
-    settings = load_settings({"seed": seed, "workers": workers, "sampling": sampling})
+    options = RunOptions(None, seed, workers, engine, algorithm)
+    settings = options.settings()
     if study == "backtest" or (cycles and not study):
         if not cycles or not all(len(year) == 4 and year.isdecimal() for year in listed(cycles)):
             raise InputError(
@@ -65,10 +65,10 @@ def evaluate(
             from smallarea.flows.backtest import backtest
 
             years = sorted(map(int, listed(cycles)))
-            number, found = backtest(survey, names, years, truth, seed, workers, engine, algorithm)
-        from smallarea.desk.pages import render
-        from smallarea.evaluation.backtest import LOSSES
-        from smallarea.output import write_file
+            number, found = backtest(survey, names, years, truth, options)
+        from smallarea.evaluation.backtests.scores import LOSSES
+        from smallarea.publishing.html.rendering import render
+        from smallarea.publishing.table_files import write_file
 
         _write(found.tables, folder)
         values = {
@@ -107,7 +107,7 @@ def _made(folder: Path) -> Path:
 
 
 def _write(tables: Mapping[str, "pd.DataFrame"], folder: Path) -> None:
-    from smallarea.output import write_table
+    from smallarea.publishing.table_files import write_table
 
     for name, table in tables.items():
         write_table(table, folder / f"{name}.csv")

@@ -19,9 +19,9 @@ def compare(
     confidential: ConfidentialOption = False,
 ) -> None:
     """Compare the levels of two releases."""
+    from smallarea.core.settings import load_settings
     from smallarea.operations import comparing
-    from smallarea.output import write_table
-    from smallarea.settings import load_settings
+    from smallarea.publishing.table_files import write_table
     from smallarea.store.database import open_database
 
     with open_database(load_settings()) as database, database.connect() as connection:
@@ -39,8 +39,8 @@ def reproduce(
     workers: WorkersOption = None,
 ) -> None:
     """Repeat a past run from what it recorded, and check that it gives the same numbers."""
+    from smallarea.core.settings import load_settings
     from smallarea.operations import replaying
-    from smallarea.settings import load_settings
     from smallarea.store.database import open_database
 
     settings = load_settings({"workers": workers})
@@ -61,8 +61,8 @@ def reproduce(
 
 def backup(file: BackupArgument) -> None:
     """Copy the whole database, confidential reports included, to a file."""
+    from smallarea.core.settings import load_settings
     from smallarea.operations.backup import back_up
-    from smallarea.settings import load_settings
     from smallarea.store.database import open_database
 
     with open_database(load_settings()) as database:
@@ -72,8 +72,8 @@ def backup(file: BackupArgument) -> None:
 
 def restore(file: BackupArgument) -> None:
     """Fill a new, empty database from a backup."""
+    from smallarea.core.settings import load_settings
     from smallarea.operations import backup
-    from smallarea.settings import load_settings
     from smallarea.store.database import open_database
 
     with open_database(load_settings(), up_to_date=False) as database:

@@ -14,8 +14,8 @@ from smallarea.app.options import (
     listed,
 )
 from smallarea.app.terminal import show_table, warn
-from smallarea.errors import InputError
-from smallarea.names import SURVEYS
+from smallarea.core.errors import InputError
+from smallarea.core.names import SURVEYS
 
 
 def fit(
@@ -50,10 +50,15 @@ def fit(
     ] = None,
 ) -> None:
     """Fit one model to one file of direct estimates."""
+    from smallarea.core.settings import load_settings
+    from smallarea.fitting.single_table import fit_table
     from smallarea.inputs.estimates_table import EstimatesTable, Roles
-    from smallarea.output import TABLE_FORMATS, check_destination, write_file, write_table
-    from smallarea.settings import load_settings
-    from smallarea.single_fit import fit_table
+    from smallarea.publishing.table_files import (
+        TABLE_FORMATS,
+        check_destination,
+        write_file,
+        write_table,
+    )
 
     is_report = check_destination(out, [*TABLE_FORMATS, "html"]) == "html"
     if report:
@@ -79,7 +84,7 @@ def fit(
     if not is_report:
         write_table(rows, out)
     for page in filter(None, [report, out if is_report else None]):
-        from smallarea.desk.pages import render
+        from smallarea.publishing.html.rendering import render
 
         content = render("fit_report.html", source=file.name, rows=rows, level=settings.level)
         write_file(content.encode(), page)
@@ -101,13 +106,11 @@ def models(
     ] = False,
 ) -> None:
     """List the models."""
-    import importlib
-
     import pandas as pd
 
-    from smallarea import engines
-    from smallarea.models import get_model, model_names
-    from smallarea.options import Sampling
+    from smallarea.core.settings.fitting import Sampling
+    from smallarea.models import get_model, model_module, model_names
+    from smallarea.sampling import engines
 
     if compile_all:
         every = [get_model(survey, name) for survey in SURVEYS for name in model_names(survey)]
@@ -120,9 +123,7 @@ def models(
             {
                 "model": name,
                 "falls back to": get_model(survey, name).fallback,
-                "": str(
-                    importlib.import_module(f"smallarea.models.{survey}.{name}").__doc__
-                ).splitlines()[0],
+                "": str(model_module(survey, name).__doc__).splitlines()[0],
             }
             for name in model_names(survey)
         ]

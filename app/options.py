@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from smallarea.names import Algorithm, Closing, DecimalMark, EngineName, SurveyName
+from smallarea.core.names import Algorithm, Closing, DecimalMark, EngineName, SurveyName
 
 SurveyOption = Annotated[SurveyName, Option(help="The survey.")]
 MonthOption = Annotated[str, Option(metavar="YYYY-MM", help="The reference month.")]

@@ -8,8 +8,8 @@ from typer import Option
 
 from smallarea.app.options import ConfidentialOption, MonthOption, SurveyOption
 from smallarea.app.terminal import show_table
-from smallarea.errors import InputError
-from smallarea.names import Choice
+from smallarea.core.errors import InputError
+from smallarea.core.names import Choice
 
 if TYPE_CHECKING:
     from smallarea.operations.deciding import Item
@@ -32,8 +32,8 @@ def list_items(
     confidential: ConfidentialOption = False,
 ) -> None:
     """Show a month's review list, largest stake first."""
-    from smallarea.names import DOMAIN_KEYS
-    from smallarea.settings import load_settings
+    from smallarea.core.names import DOMAIN_KEYS
+    from smallarea.core.settings import load_settings
     from smallarea.store.database import open_database
     from smallarea.store.exports import Selection, export_table
 
@@ -56,8 +56,8 @@ def show(
     confidential: Annotated[bool, Option("--confidential", help="Show its reports too.")] = False,
 ) -> None:
     """Show one domain: why it was flagged, its history and its decisions."""
-    from smallarea.desk.domain import domain_page
-    from smallarea.settings import load_settings
+    from smallarea.app.site.domain_page import domain_page
+    from smallarea.core.settings import load_settings
     from smallarea.store.database import open_database
     from smallarea.store.exports import Selection
 
@@ -129,8 +129,8 @@ def approve(
     author: AuthorOption = None,
 ) -> None:
     """Sign off a month's current release."""
+    from smallarea.core.settings import load_settings
     from smallarea.operations import deciding
-    from smallarea.settings import load_settings
     from smallarea.store.database import open_database
 
     with open_database(load_settings()) as database:
@@ -150,8 +150,8 @@ def _item(survey: str, month: str, state: str, industry: str, area: str, element
 
 
 def _decide(item: "Item", choice: Choice, author: str | None, reason: str, unit: str = "") -> None:
+    from smallarea.core.settings import load_settings
     from smallarea.operations import deciding
-    from smallarea.settings import load_settings
     from smallarea.store.database import open_database
 
     with open_database(load_settings()) as database:

@@ -19,11 +19,11 @@ from smallarea.app.options import (
     WorkersOption,
 )
 from smallarea.app.terminal import show_table, warn
-from smallarea.names import Closing
+from smallarea.core.names import Closing
 
 if TYPE_CHECKING:
-    from smallarea.request import Request
-    from smallarea.summary import Summary
+    from smallarea.fitting.request import Request
+    from smallarea.monthly.summary import Summary
 
 
 @contextmanager
@@ -32,8 +32,8 @@ def prefect_session(fits: "Request | None" = None) -> Iterator[None]:
 
     Workers for a request's fits start first, so that their imports overlap ours.
     """
+    from smallarea.fitting.workers import shared_workers
     from smallarea.services.prefect_server import prefect_api
-    from smallarea.workers import shared_workers
 
     with ExitStack() as stack:
         api = stack.enter_context(prefect_api())
@@ -60,20 +60,20 @@ def run(
     ] = False,
 ) -> None:
     """Estimate and publish one month."""
-    from smallarea.request import make_request
+    from smallarea.fitting.request import RunOptions, make_request
 
-    arguments = (survey, month, closing, model, seed, workers, engine, algorithm, trial, bridge)
+    options = RunOptions(model, seed, workers, engine, algorithm, trial)
     # Checked here too, so that a slip is reported before any server starts.
-    with prefect_session(make_request(*arguments)):
+    with prefect_session(make_request(survey, month, closing, options, bridge)):
         from smallarea.flows.monthly import monthly_run
 
-        summary = monthly_run(*arguments)
+        summary = monthly_run(survey, month, closing, **vars(options), bridge=bridge)
     _show(summary)
 
 
 def cycle(survey: SurveyOption, month: MonthOption) -> None:
     """Do what the schedule does: last month's final, then this month's preliminary."""
-    from smallarea.request import make_request
+    from smallarea.fitting.request import make_request
 
     with prefect_session(make_request(survey, month)):
         from smallarea.flows.monthly import monthly_cycle
@@ -98,16 +98,14 @@ def backfill(
     trial: TrialOption = "",
 ) -> None:
     """Estimate and publish a range of months, skipping those that are current."""
-    from smallarea.months import month_range
-    from smallarea.request import make_request
+    from smallarea.core.months import month_range
+    from smallarea.fitting.request import RunOptions, make_request
 
-    options = (model, seed, workers, engine, algorithm, trial)
-    with prefect_session(
-        make_request(survey, month_range(first, last)[0], "preliminary", *options)
-    ):
+    options = RunOptions(model, seed, workers, engine, algorithm, trial)
+    with prefect_session(make_request(survey, month_range(first, last)[0], "preliminary", options)):
         from smallarea.flows import revisions
 
-        revisions.backfill(survey, first, last, closing, *options)
+        revisions.backfill(survey, first, last, closing, **vars(options))
 
 
 def benchmark(
@@ -115,8 +113,8 @@ def benchmark(
     out: Annotated[Path | None, Option(metavar="FILE", help="For each domain's revision.")] = None,
 ) -> None:
     """Put a CES cycle on the new census, and rebase the months after it."""
-    from smallarea.months import checked_month
-    from smallarea.output import check_destination, write_table
+    from smallarea.core.months import checked_month
+    from smallarea.publishing.table_files import check_destination, write_table
 
     checked_month(month)
     if out:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from smallarea.app.terminal import warn
-from smallarea.errors import ServiceError
+from smallarea.core.errors import ServiceError
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
@@ -21,7 +21,7 @@ def serve(
     schedules: Annotated[bool, Option(help="Run Prefect and its deployments.")] = True,
 ) -> None:
     """Run the schedules, the Prefect UI and the review site, until Ctrl-C."""
-    from smallarea.settings import load_settings, settings_file
+    from smallarea.core.settings import load_settings, settings_file
     from smallarea.store.database import open_database
 
     settings = load_settings()
@@ -41,7 +41,7 @@ def _start_site(database: "Engine", host: str, port: int) -> None:
     from waitress import create_server
 
     from smallarea.app.site import create_site
-    from smallarea.home import private_folder
+    from smallarea.core.home import private_folder
     from smallarea.services.local_server import password_in
     from smallarea.store.accounts import list_accounts
 
@@ -60,8 +60,8 @@ def _start_site(database: "Engine", host: str, port: int) -> None:
 
 
 def _run_deployments(port: int) -> None:
+    from smallarea.core.settings import load_settings
     from smallarea.services.prefect_server import prefect_api
-    from smallarea.settings import load_settings
 
     with prefect_api(port) as api:
         from smallarea.flows import deployments

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from smallarea.app.options import SeedOption, listed
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
 
 
 def simulate(
@@ -34,11 +34,11 @@ def simulate(
     """Simulate a population of businesses, and write a sample's reports with the truth."""
     import numpy as np
 
-    from smallarea.evaluation import simulated_reports as simulated
-    from smallarea.evaluation.simulated_ces import noisy_direct
-    from smallarea.months import add_months, checked_month
-    from smallarea.output import write_table
-    from smallarea.settings import load_settings
+    from smallarea.core.months import add_months, checked_month
+    from smallarea.core.settings import load_settings
+    from smallarea.evaluation.simulators import reports as simulated
+    from smallarea.evaluation.simulators.ces import noisy_direct
+    from smallarea.publishing.table_files import write_table
     from smallarea.store.census import census_to_follow, single_ces_industries
     from smallarea.store.database import open_database
 

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from effective_draws import as_written, compare, measure
 
-from smallarea import engines
-from smallarea.arrays import Floats
+from smallarea.core.arrays import Floats
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.clock import cpu_seconds
-from smallarea.evaluation.count_population import survey_of_population
-from smallarea.fitting import FitJob, run_fit
-from smallarea.models.jolts import cs
-from smallarea.models.jolts._data import CountData
-from smallarea.options import Sampling
+from smallarea.evaluation.simulators.count_population import survey_of_population
+from smallarea.fitting.jobs import FitJob, run_fit
+from smallarea.models.counts import cs
+from smallarea.models.counts._data import CountData
+from smallarea.sampling import engines
 
 
 def against_the_paper(data: CountData, baseline: Sampling, seed: int) -> pd.DataFrame:

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from smallarea.arrays import Floats
+from smallarea.core.arrays import Floats
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.clock import cpu_seconds
+from smallarea.models.area import eblup
 from smallarea.models.area_data import AreaData
-from smallarea.models.ces import eblup
-from smallarea.options import Sampling
 
 
 def simulate(domains: int) -> AreaData:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from smallarea.arrays import Floats
-from smallarea.engines import Program
-from smallarea.engines.programs import expand_includes
+from smallarea.core.arrays import Floats
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.clock import cpu_seconds
-from smallarea.gate import rhat_and_ess
-from smallarea.options import Sampling
+from smallarea.sampling.convergence import rhat_and_ess
+from smallarea.sampling.engines import Program
+from smallarea.sampling.engines.programs import expand_includes
 
 # Returns the domain values' draws, of shape (chains, draws, domains).
 Sampler = Callable[[Sampling], Floats | None]

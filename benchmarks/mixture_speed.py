@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from effective_draws import as_written, compare, measure
 
-from smallarea import engines
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.studies import biased_variances, screening
 from smallarea.models import get_model
 from smallarea.models.area_data import AreaData, Scale
-from smallarea.models.ces import _modelled_variances, cfhg, cfht, fhsc, fht
+from smallarea.models.mixtures import _modelled_variances, cfhg, cfht, fhsc, fht
 from smallarea.models.variance_function import with_smoothed_variances
-from smallarea.options import Sampling
+from smallarea.sampling import engines
 
 
 def case(model: str, seed: int) -> tuple[AreaData, engines.Problem]:

@@ -17,8 +17,8 @@ import psutil
 from office import MONTH, office, own_home
 from sqlalchemy import Engine, text
 
+from smallarea.fitting.workers import available_cores
 from smallarea.services.prefect_server import prefect_api
-from smallarea.workers import available_cores
 
 _COMMAND = [Path(sys.executable).with_name("smallarea"), "run", "--survey", "ces", "--month", MONTH]
 # Two closings a month for 20 years, each a copy of the trial's rows, with inputs for those years.

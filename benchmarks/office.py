@@ -10,9 +10,9 @@ import pandas as pd
 from sqlalchemy import Engine, text
 
 from smallarea.ces.inputs import DOMAIN
-from smallarea.evaluation.simulated_ces import STATES, noisy_direct
-from smallarea.months import month_range
-from smallarea.settings import Settings
+from smallarea.core.months import month_range
+from smallarea.core.settings import Settings
+from smallarea.evaluation.simulators.ces import STATES, noisy_direct
 from smallarea.store.database import open_database
 from smallarea.store.frames import copy_rows
 

@@ -14,10 +14,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from smallarea.evaluation.simulated_ces import STATES
+from smallarea.ces.from_reports.estimator import direct_estimates
+from smallarea.core.settings import Settings
+from smallarea.evaluation.simulators.ces import STATES
 from smallarea.inputs.kinds import CES_REPORTS
-from smallarea.reports.ces import direct_estimates
-from smallarea.settings import Settings
 from smallarea.store.database import open_database
 from smallarea.store.frames import copy_rows, query
 

@@ -7,10 +7,10 @@ from office import MONTH, office, own_home
 from sqlalchemy import text
 
 from smallarea.app.site import create_site
-from smallarea.months import add_months
+from smallarea.core.months import add_months
+from smallarea.fitting.request import RunOptions, make_request
 from smallarea.operations.replaying import estimated
 from smallarea.operations.revising import publish_run
-from smallarea.request import make_request
 from smallarea.store.accounts import save_account
 from smallarea.store.snapshot import Snapshot, latest_marks
 
@@ -33,7 +33,7 @@ def page_seconds(domains: int) -> "pd.Series[float]":
         for month in (MONTH, add_months(MONTH, 1)):
             with database.begin() as connection:
                 snapshot = Snapshot(connection, latest_marks(connection))
-                request = make_request("ces", month, model="eblup")
+                request = make_request("ces", month, options=RunOptions(model="eblup"))
                 publish_run(snapshot, request, estimated(snapshot, request, reuse=False))
         with database.begin() as connection:
             save_account(connection, "analyst", "analyst", _PASSWORD)

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from effective_draws import Sampler, as_written, compare, measure
 
-from smallarea import engines
-from smallarea.arrays import Floats
-from smallarea.gate import rhat_and_ess
-from smallarea.models.ces import mcfhtc, mfht, mfhtc
-from smallarea.models.ces._series_data import Series
-from smallarea.models.ces._series_models import SeriesModel
-from smallarea.models.ces._series_posterior import summarise
-from smallarea.options import Sampling
+from smallarea.core.arrays import Floats
+from smallarea.core.settings.fitting import Sampling
+from smallarea.models.series import mcfhtc, mfht, mfhtc
+from smallarea.models.series._data import Series
+from smallarea.models.series._models import SeriesModel
+from smallarea.models.series._posterior import summarise
+from smallarea.sampling import engines
+from smallarea.sampling.convergence import rhat_and_ess
 
 MODELS = {module.SERIES.name: module.SERIES for module in (mfht, mfhtc, mcfhtc)}
 SEED = 1

@@ -6,7 +6,7 @@ from prefect import Flow
 from prefect.blocks.core import Block
 from prefect.client.schemas.objects import FlowRun, State
 
-from smallarea.settings import load_settings
+from smallarea.core.settings import load_settings
 
 
 def notify(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:

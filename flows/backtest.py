@@ -1,17 +1,17 @@
 """Replaying models over past cycles, and scoring them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from prefect import flow
 
-from smallarea.evaluation.backtest import Backtest
+from smallarea.core.names import SurveyName
+from smallarea.core.progress import month_progress
+from smallarea.evaluation.backtests.replay import Replay, cycle_months, true_levels
+from smallarea.evaluation.backtests.scores import Backtest
+from smallarea.fitting.request import RunOptions, make_request
 from smallarea.flows.alerts import options
 from smallarea.flows.fan_out import shared_fitter
-from smallarea.names import Algorithm, EngineName, SurveyName
-from smallarea.operations.backtesting import Replay, cycle_months, true_levels
-from smallarea.progress import month_progress
-from smallarea.request import make_request
-from smallarea.settings import load_settings
 from smallarea.store.database import open_database
 from smallarea.store.snapshot import latest_marks
 from smallarea.tasks import backtests
@@ -23,16 +23,14 @@ def backtest(
     models: list[str],
     cycles: list[int],
     truth_file: Path | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    engine: EngineName | None = None,
-    algorithm: Algorithm | None = None,
+    chosen: RunOptions | None = None,
 ) -> tuple[int, Backtest]:
     """Replay each cycle on its preliminary inputs, and return the stored backtest and its id.
 
     Finished fits are kept, so running it again resumes it.
     """
-    settings = load_settings({"seed": seed, "workers": workers})
+    chosen = chosen or RunOptions()
+    settings = chosen.settings()
     with open_database(settings) as database, shared_fitter(database, settings) as fitter:
         with database.connect() as connection:
             months = {
@@ -51,7 +49,7 @@ def backtest(
                 started = []
                 for model in models:
                     request = make_request(
-                        survey, month, "preliminary", model, seed, workers, engine, algorithm
+                        survey, month, "preliminary", replace(chosen, model=model)
                     )
                     planned = backtests.plan(
                         database, marks, replays[cycle, model], request, model == models[0]

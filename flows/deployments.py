@@ -8,11 +8,11 @@ from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
+from smallarea.core.names import SURVEYS
+from smallarea.core.settings.schedule import Schedule
 from smallarea.flows.monthly import monthly_cycle, monthly_run
 from smallarea.flows.revisions import backfill, benchmark
-from smallarea.names import SURVEYS
-from smallarea.settings import Schedule
 
 _RUNS_AT_ONCE = 4
 

@@ -11,15 +11,15 @@ from typing import Any
 
 from sqlalchemy import Engine
 
-from smallarea.errors import FitError, ServiceError
-from smallarea.fitting import FitJob, FitResult
-from smallarea.provenance import fitting_code
-from smallarea.settings import Settings
+from smallarea.core.errors import FitError, ServiceError
+from smallarea.core.settings import Settings
+from smallarea.fitting.jobs import FitJob, FitResult
+from smallarea.fitting.provenance import fitting_code
+from smallarea.fitting.workers import shared_workers
 from smallarea.store.database import OUTAGES
 from smallarea.store.finished_fits import keep_fit
 from smallarea.tasks import fits
 from smallarea.tasks.steps import RETRY_SECONDS
-from smallarea.workers import shared_workers
 
 _CLUSTER_PATIENCE_SECONDS = 60
 

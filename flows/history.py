@@ -13,7 +13,7 @@ from prefect.client.schemas.sorting import TaskRunSort
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 
-from smallarea.errors import ServiceError
+from smallarea.core.errors import ServiceError
 from smallarea.services.prefect_server import PrefectApi
 
 _PATIENCE_SECONDS = 10

@@ -3,16 +3,16 @@
 from prefect import flow
 from prefect.runtime import flow_run
 
+from smallarea.core.months import add_months
+from smallarea.core.names import Algorithm, Closing, EngineName, SurveyName, as_closing
+from smallarea.core.settings import load_settings
+from smallarea.fitting.request import RunOptions, make_request
 from smallarea.flows.alerts import options
 from smallarea.flows.fan_out import shared_fitter
-from smallarea.months import add_months
-from smallarea.names import Algorithm, Closing, EngineName, SurveyName, as_closing
+from smallarea.monthly.summary import Summary
 from smallarea.operations.planning import needs_final, scheduled_month
-from smallarea.request import make_request
-from smallarea.settings import load_settings
 from smallarea.store.database import open_database
 from smallarea.store.runs import recorded_run
-from smallarea.summary import Summary
 from smallarea.tasks import fits, inputs, releases
 
 
@@ -29,10 +29,12 @@ def monthly_run(
     trial: str = "",
     bridge: bool = False,
 ) -> Summary:
-    """Estimate and publish one month. An option left empty comes from the settings."""
-    request = make_request(
-        survey, month, closing, model, seed, workers, engine, algorithm, trial, bridge
-    )
+    """Estimate and publish one month. An option left empty comes from the settings.
+
+    The options are spelt out, since they are the form that Prefect shows and stores.
+    """
+    chosen = RunOptions(model, seed, workers, engine, algorithm, trial)
+    request = make_request(survey, month, closing, chosen, bridge)
     with (
         open_database(request.settings) as database,
         shared_fitter(database, request.settings) as fitter,

@@ -8,20 +8,20 @@ from prefect import flow
 from prefect.runtime import flow_run
 from sqlalchemy import Engine
 
-from smallarea.errors import SmallAreaError
-from smallarea.fitting import FitResult
+from smallarea.core.errors import SmallAreaError
+from smallarea.core.months import month_range
+from smallarea.core.names import Algorithm, Closing, EngineName, SurveyName, as_closing
+from smallarea.core.progress import month_progress
+from smallarea.core.settings import load_settings
+from smallarea.fitting.jobs import FitResult
+from smallarea.fitting.request import Request, RunOptions, make_request
 from smallarea.flows.alerts import options
 from smallarea.flows.fan_out import Fitter, shared_fitter
 from smallarea.flows.monthly import monthly_run
-from smallarea.months import month_range
-from smallarea.names import Algorithm, Closing, EngineName, SurveyName, as_closing
+from smallarea.monthly.summary import Summary
 from smallarea.operations.planning import for_backfill, reason_to_skip
 from smallarea.operations.revising import Benchmark
-from smallarea.progress import month_progress
-from smallarea.request import Request, make_request
-from smallarea.settings import load_settings
 from smallarea.store.database import open_database
-from smallarea.summary import Summary
 from smallarea.tasks import fits, releases
 
 _QUEUED_FITS_PER_WORKER = 8
@@ -45,8 +45,8 @@ def backfill(
     With no closing, a month keeps the one that it has, and a new month is preliminary.
     """
     months, summaries = month_range(first, last), []
-    chosen = (model, seed, workers, engine, algorithm, trial)
-    asked = [make_request(survey, month, closing or "preliminary", *chosen) for month in months]
+    chosen = RunOptions(model, seed, workers, engine, algorithm, trial)
+    asked = [make_request(survey, month, closing or "preliminary", chosen) for month in months]
     with (
         open_database(asked[0].settings) as database,
         shared_fitter(database, asked[0].settings) as fitter,
@@ -60,7 +60,7 @@ def backfill(
                 continue
             bridge = request.action == "bridge"
             summary = monthly_run(
-                survey, request.month, as_closing(request.closing), *chosen, bridge
+                survey, request.month, as_closing(request.closing), **vars(chosen), bridge=bridge
             )
             summaries.append(summary)
             done("\n  Warning: ".join([summary.headline, *summary.warnings]))

@@ -3,11 +3,12 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from smallarea.errors import FitError, InputError, ServiceError, SmallAreaError
+from smallarea.core.errors import FitError, InputError, ServiceError, SmallAreaError
 
 if TYPE_CHECKING:
-    from smallarea.options import Gate, Sampling, Screening
-    from smallarea.single_fit import fit
+    from smallarea.core.settings.fitting import Gate, Sampling
+    from smallarea.core.settings.review import Screening
+    from smallarea.fitting.single_table import fit
 
 __all__ = [
     "FitError",
@@ -21,7 +22,12 @@ __all__ = [
 ]
 
 # Imported on first use, so that the command line starts at once.
-_MODULES = {"fit": "single_fit", "Gate": "options", "Sampling": "options", "Screening": "options"}
+_MODULES = {
+    "fit": "fitting.single_table",
+    "Gate": "core.settings.fitting",
+    "Sampling": "core.settings.fitting",
+    "Screening": "core.settings.review",
+}
 
 if not TYPE_CHECKING:
 

@@ -51,8 +51,7 @@ parameters {
   vector[N] score;
 }
 transformed parameters {
-  // Past the cap mean_v equals v for any purpose, and the gamma density would be rounding noise.
-  real a = exp(fmin(log_a, 15));
+  real a = exp(fmin(log_a, largest_log_a()));
   vector[K] log_weights = mixture_log_weights(boosted, decay, alpha);
   vector[N] mean_v = exp(log_variance_means(score, v, a * weight));  // bias times s2
   vector[S] state_effect;

@@ -20,8 +20,7 @@ parameters {
   vector[K] rate_score;
 }
 transformed parameters {
-  // Past the cap, the gamma density would be rounding noise.
-  vector[3] a = exp(fmin(append_row(log_a, log_a_totals), 15));
+  vector[3] a = exp(fmin(append_row(log_a, log_a_totals), largest_log_a()));
   vector[M] expected_phi = exp(log_gamma) * inv_sqrt(n);
   vector[M] phi2 = dispersion_lp(phi_score, expected_phi, tied, phi2_seen,
                                  a[tier] .* phi2_seen_weight);

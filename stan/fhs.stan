@@ -33,8 +33,7 @@ parameters {
   vector[N] s2_score;
 }
 transformed parameters {
-  // Past the cap s2 equals v for any purpose, and the gamma density would be rounding noise.
-  real a = exp(fmin(log_a, 15));
+  real a = exp(fmin(log_a, largest_log_a()));
   vector[N] s2;
   {
     // Given v, s2 is IG(shape, scale), which narrows as a grows. Measuring log s2 from that

@@ -42,8 +42,7 @@ parameters {
   vector[N] score;
 }
 transformed parameters {
-  // Past the cap s2 equals v for any purpose, and the gamma density would be rounding noise.
-  real a = exp(fmin(log_a, 15));
+  real a = exp(fmin(log_a, largest_log_a()));
   vector[K] log_weights = mixture_log_weights(boosted, decay, alpha);
   vector[N] s2 = exp(log_variance_means(score, v, a * weight));
 }

@@ -38,8 +38,7 @@ transformed parameters {
     walk[k] = basis * effects_lp(wave_score[k], exp(log_step[k]), wave_evidence[k],
                                  wave_precision[k]);
   }
-  // Past the cap, the gamma density would be rounding noise.
-  vector[3] a = exp(fmin(append_row(log_a, log_a_totals), 15));
+  vector[3] a = exp(fmin(append_row(log_a, log_a_totals), largest_log_a()));
   vector[M] expected_phi = inv_sqrt(n) .* exp((log_gamma + walk[3])[sampled_month]
                                               + (size_power + walk[4])[sampled_month] .* log_size);
   vector[M] phi2 = dispersion_lp(phi_score, expected_phi, tied, phi2_seen,

@@ -6,10 +6,10 @@ import pandas as pd
 from prefect.artifacts import create_markdown_artifact
 from sqlalchemy import Engine
 
-from smallarea.evaluation.backtest import DIRECT, Backtest, score_cycle, summarise
-from smallarea.operations.backtesting import Planned, Replay, store_backtest
-from smallarea.request import Request
-from smallarea.settings import Settings
+from smallarea.core.settings import Settings
+from smallarea.evaluation.backtests.replay import Planned, Replay, store_backtest
+from smallarea.evaluation.backtests.scores import DIRECT, Backtest, score_cycle, summarise
+from smallarea.fitting.request import Request
 from smallarea.store.snapshot import Snapshot
 from smallarea.tasks.fits import prepare_programs
 from smallarea.tasks.steps import step

@@ -6,17 +6,16 @@ from typing import Any
 from prefect import get_run_logger
 from sqlalchemy import Engine
 
-from smallarea import engines
-from smallarea.errors import InputError, ServiceError
-from smallarea.fitting import FitJob, FitResult, finish
-from smallarea.provenance import fitting_code, program_names
-from smallarea.request import Request
+from smallarea.core.errors import InputError, ServiceError
+from smallarea.fitting.jobs import FitJob, FitResult, finish
+from smallarea.fitting.provenance import fitting_code, program_names
+from smallarea.fitting.request import Request
+from smallarea.fitting.workers import Workers
+from smallarea.monthly.survey import Reading, get_survey
+from smallarea.sampling import engines
 from smallarea.store.finished_fits import find_fits
 from smallarea.store.snapshot import Snapshot, latest_marks
-from smallarea.surveys import get_survey
-from smallarea.surveys.base import Reading
 from smallarea.tasks.steps import step
-from smallarea.workers import Workers
 
 _FIT_NAME = "fit {job.label} {job.month}"
 

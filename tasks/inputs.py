@@ -7,15 +7,14 @@ from typing import Any
 from prefect import get_run_logger
 from sqlalchemy import Engine
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
+from smallarea.fitting.request import Request
+from smallarea.inputs.validation.findings import Finding, stop_if_broken
+from smallarea.monthly.survey import Reading, get_survey
 from smallarea.operations.planning import has_arrived
-from smallarea.request import Request
 from smallarea.store.runs import record_findings, record_inputs
 from smallarea.store.snapshot import Snapshot, latest_marks
-from smallarea.surveys import get_survey
-from smallarea.surveys.base import Reading
 from smallarea.tasks.steps import step
-from smallarea.validation.findings import Finding, stop_if_broken
 
 _LONGEST_POLL_SECONDS = 60
 

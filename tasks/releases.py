@@ -9,17 +9,16 @@ import pandas as pd
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from sqlalchemy import Engine
 
-from smallarea.fitting import FitResult
+from smallarea.fitting.jobs import FitResult
+from smallarea.fitting.request import Request
+from smallarea.inputs.validation.findings import Finding
+from smallarea.monthly.summary import Summary, summarise
+from smallarea.monthly.survey import Reading, get_survey
 from smallarea.operations.revising import Benchmark, apply_benchmark
-from smallarea.request import Request
 from smallarea.store import releases
 from smallarea.store.finished_fits import forget_old_fits
 from smallarea.store.releases import Fitted, Published, Release
-from smallarea.summary import Summary, summarise
-from smallarea.surveys import get_survey
-from smallarea.surveys.base import Reading
 from smallarea.tasks.steps import step
-from smallarea.validation.findings import Finding
 
 _DIAGNOSTICS = [
     "industry",

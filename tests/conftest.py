@@ -8,12 +8,14 @@ import pytest
 from typer.testing import CliRunner
 
 from smallarea.app.cli import app
+from smallarea.core.settings import load_settings
+from smallarea.fitting.workers import shared_workers
 from smallarea.services.postgres import embedded_postgres
 from smallarea.services.prefect_server import prefect_api
-from smallarea.settings import load_settings
 from smallarea.store.database import open_database
 from smallarea.store.frames import query
-from smallarea.workers import shared_workers
+
+pytest_plugins = ["support.desk"]
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -7,8 +7,8 @@ from sqlalchemy import Engine
 from werkzeug.exceptions import HTTPException
 
 from smallarea.app.site import accounts, pages
-from smallarea.desk.pages import prepare
-from smallarea.errors import ConflictError, InputError, SmallAreaError
+from smallarea.core.errors import ConflictError, InputError, SmallAreaError
+from smallarea.publishing.html.rendering import prepare
 from smallarea.store.database import OUTAGES
 
 _HEADERS = {
@@ -32,7 +32,9 @@ def create_site(database: Engine, secret: str) -> Flask:
         WTF_CSRF_TIME_LIMIT=None,
         MAX_CONTENT_LENGTH=100_000,
     )
-    site.jinja_env.loader = ChoiceLoader([PackageLoader(__name__), PackageLoader("smallarea.desk")])
+    site.jinja_env.loader = ChoiceLoader(
+        [PackageLoader(__name__), PackageLoader("smallarea.publishing.html")]
+    )
     prepare(site.jinja_env)
     CSRFProtect(site)
     accounts.install(site)

@@ -20,12 +20,13 @@ from flask.typing import ResponseReturnValue
 from flask_login import current_user, login_required
 from sqlalchemy import Connection, Engine
 
-from smallarea.desk import downloads, listing
-from smallarea.desk import overview as summary
-from smallarea.desk.domain import domain_page
-from smallarea.errors import InputError
-from smallarea.names import SURVEYS, Choice, Format
+from smallarea.app.site.domain_page import domain_page
+from smallarea.core.errors import InputError
+from smallarea.core.names import SURVEYS, Choice, Format
 from smallarea.operations import deciding
+from smallarea.publishing import downloads
+from smallarea.publishing.html import listing
+from smallarea.publishing.html import overview as summary
 from smallarea.store.releases import current_release, stored_release
 from smallarea.store.status import attention, recent_releases
 

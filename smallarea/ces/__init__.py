@@ -1,1 +1,4 @@
-"""CES statistics on frames: predictor, fit jobs, levels and totals."""
+"""CES, in the order of its data: inputs, checks, from_reports, first_stage, jobs, estimates.
+
+`survey` plugs these steps into the monthly flow.
+"""

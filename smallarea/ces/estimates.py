@@ -7,11 +7,13 @@ import pandas as pd
 
 from smallarea.ces.inputs import DOMAIN, CesInputs
 from smallarea.ces.jobs import job_rows
-from smallarea.ces.levels import area_totals, chain, level_interval
-from smallarea.errors import FitError
-from smallarea.fitting import FitResult
-from smallarea.results import domain_rows, thin_data
-from smallarea.settings import CesSettings, Settings
+from smallarea.ces.levels import chain
+from smallarea.ces.totals import with_totals
+from smallarea.core.errors import FitError
+from smallarea.core.settings import Settings
+from smallarea.core.settings.ces import CesSettings
+from smallarea.fitting.jobs import FitResult
+from smallarea.fitting.rows import domain_rows, thin_data
 
 # What a month hands on to the next.
 CARRIED = ["employment", "se", "shared_se", "ratio_se"]
@@ -66,17 +68,6 @@ def chained(
         table["previous_employment"] * table["model_ratio_shared_se"].mask(use_direct, 0.0),
     )
     return with_totals(table.reset_index(), settings.level)
-
-
-def with_totals(domains: pd.DataFrame, level: float) -> pd.DataFrame:
-    """Add each area's total, and every level's interval."""
-    domains = domains.sort_values(DOMAIN, ignore_index=True)
-    rows = pd.concat([domains, area_totals(domains)], ignore_index=True)
-    rows["lower"], rows["upper"] = level_interval(
-        rows["employment"].to_numpy(), rows["se"].to_numpy(), level
-    )
-    rows["flagged"] = rows["flagged"].eq(True).fillna(False).astype(bool)
-    return rows.sort_values(DOMAIN, ignore_index=True)
 
 
 def review_list(estimates: pd.DataFrame) -> pd.DataFrame:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from smallarea.ces.from_reports.estimator import MatchedSample
+from smallarea.core.months import add_months, benchmark_before
+from smallarea.core.names import DOMAIN_KEYS
+from smallarea.core.settings.ces import CesSettings
 from smallarea.models import fallback_chain
-from smallarea.months import add_months, benchmark_before
-from smallarea.names import DOMAIN_KEYS
-from smallarea.reports.ces import MatchedSample
-from smallarea.settings import CesSettings
 
 DOMAIN = DOMAIN_KEYS["ces"]
 

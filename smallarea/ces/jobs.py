@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from smallarea.arrays import Bools, Floats
-from smallarea.ces.first_stage import first_stage
+from smallarea.ces.first_stage.month import first_stage
 from smallarea.ces.inputs import CesInputs
 from smallarea.ces.predictor import census_ratios, predictor
-from smallarea.fitting import FitJob
+from smallarea.core.arrays import Bools, Floats
+from smallarea.core.months import add_months, month_range
+from smallarea.core.names import STATEWIDE
+from smallarea.core.settings.ces import CesSettings
+from smallarea.fitting.jobs import FitJob
+from smallarea.fitting.request import Request
 from smallarea.models import fallback_chain, get_model
 from smallarea.models.area_data import AreaData, in_units_of
 from smallarea.models.unit_reports import UnitReports
 from smallarea.models.variance_function import smoothed_variances
-from smallarea.months import add_months, month_range
-from smallarea.reports.ces import STATEWIDE
-from smallarea.request import Request
-from smallarea.settings import CesSettings
 
 # The element of the fit that a unit-level model makes of an industry's metro areas.
 METRO = "metro"

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from smallarea.ces.inputs import DOMAIN
-from smallarea.months import add_months
+from smallarea.core.months import add_months
 
 
 def census_ratios(census: pd.DataFrame, domains: pd.Index) -> pd.DataFrame:

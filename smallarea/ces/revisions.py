@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from smallarea.ces.estimates import CARRIED, chained, with_totals
+from smallarea.ces.estimates import CARRIED, chained
 from smallarea.ces.inputs import DOMAIN
-from smallarea.settings import Settings
+from smallarea.ces.totals import with_totals
+from smallarea.core.settings import Settings
 
 
 def rechained(

@@ -10,10 +10,10 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation import studies
-from smallarea.options import Sampling
-from smallarea.workers import Workers
+from smallarea.fitting.workers import Workers
 
 ItemT = TypeVar("ItemT")
 ResultT = TypeVar("ResultT")

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
 from smallarea.inputs.limits import check_size
 from smallarea.inputs.numbers import undecided
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
+from smallarea.core.names import DecimalMark
 from smallarea.inputs.columns import ColumnReader
 from smallarea.inputs.kinds import CENSUS, JOLTS_ADJUSTED, JOLTS_OFFICIAL, NAMES, Column, Kind
 from smallarea.inputs.sheet import Sheet
-from smallarea.names import DecimalMark
 
 Tables = list[tuple[Kind, pd.DataFrame]]
 _FLAT = ("series_id", "year", "period", "value")

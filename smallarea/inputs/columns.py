@@ -7,13 +7,13 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
+from smallarea.core.names import DecimalMark
+from smallarea.core.states import STATES
 from smallarea.inputs.dates import parse_months
 from smallarea.inputs.kinds import Column
 from smallarea.inputs.numbers import MISSING, marks_shown, parse_number, undecided
 from smallarea.inputs.sheet import Sheet
-from smallarea.names import DecimalMark
-from smallarea.states import STATES
 
 _PROBLEMS_SHOWN = 10
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromkeys(

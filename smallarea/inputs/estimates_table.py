@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from smallarea.arrays import Floats
-from smallarea.errors import InputError
+from smallarea.core.arrays import Floats
+from smallarea.core.errors import InputError
+from smallarea.core.months import add_months, month_range
+from smallarea.core.names import DecimalMark
 from smallarea.inputs.columns import ColumnReader
 from smallarea.inputs.dates import parse_months
 from smallarea.inputs.kinds import Column
 from smallarea.inputs.numbers import MISSING
 from smallarea.inputs.sheet import column_name, read_sheets
 from smallarea.models.area_data import AreaData, in_units_of
-from smallarea.months import add_months, month_range
-from smallarea.names import DecimalMark
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from smallarea.months import MONTH_PATTERN
+from smallarea.core.months import MONTH_PATTERN
 
 
 @dataclass(frozen=True)

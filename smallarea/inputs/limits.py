@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
 
 MAX_BYTES = 1024**3
 MAX_ROWS = 20_000_000

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 
-from smallarea.names import DecimalMark
+from smallarea.core.names import DecimalMark
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-", "\\n", "<na>"})
 _SPACES_IN_GROUPS = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")

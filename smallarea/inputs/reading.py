@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
+from smallarea.core.names import DecimalMark
 from smallarea.inputs import bls
 from smallarea.inputs.columns import ColumnReader
 from smallarea.inputs.kinds import KINDS, Column, Kind
 from smallarea.inputs.numbers import MISSING, parse_number
 from smallarea.inputs.sheet import Sheet, read_sheets
-from smallarea.names import DecimalMark
 
 _TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
 from smallarea.inputs import limits
 from smallarea.inputs.binary import read_binary
 

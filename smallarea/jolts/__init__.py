@@ -1,1 +1,4 @@
-"""JOLTS statistics on frames: fit jobs, separations, rates and totals."""
+"""JOLTS, in the order of its data: inputs, checks, from_reports, first_stage, jobs, estimates.
+
+`survey` plugs these steps into the monthly flow.
+"""

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from smallarea.names import DOMAIN_KEYS
+from smallarea.core.names import DOMAIN_KEYS
 
 DOMAIN = DOMAIN_KEYS["jolts"]
 NATION = "00"

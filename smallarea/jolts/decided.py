@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from smallarea.arrays import Floats
+from smallarea.core.arrays import Floats
+from smallarea.core.seeds import derive_seed
 from smallarea.jolts.codes import SEPARATIONS
 from smallarea.jolts.sums import Sums
-from smallarea.seeds import derive_seed
 
 
 def with_direct(cell_draws: Floats, sums: Sums, chosen: pd.DataFrame) -> Floats:

@@ -6,9 +6,11 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from smallarea.arrays import Floats
-from smallarea.errors import FitError, InputError
-from smallarea.fitting import FitResult
+from smallarea.core.arrays import Floats
+from smallarea.core.errors import FitError, InputError
+from smallarea.core.settings import Settings
+from smallarea.fitting.jobs import FitResult
+from smallarea.fitting.rows import domain_rows, thin_data
 from smallarea.jolts.codes import DOMAIN, OPENINGS
 from smallarea.jolts.decided import with_direct
 from smallarea.jolts.domains import state_domains
@@ -17,9 +19,7 @@ from smallarea.jolts.official import positions, scale_to_totals, unused
 from smallarea.jolts.shared_effects import widening
 from smallarea.jolts.sums import Sums
 from smallarea.jolts.tables import Tables, month_tables
-from smallarea.models.jolts._data import CountData
-from smallarea.results import domain_rows, thin_data
-from smallarea.settings import Settings
+from smallarea.models.counts._data import CountData
 
 Fits = dict[tuple[str, str], FitResult]
 

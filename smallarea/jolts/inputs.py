@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from smallarea.core.months import add_months
+from smallarea.core.settings.jolts import JoltsSettings
 from smallarea.models import fallback_chain
-from smallarea.months import add_months
-from smallarea.settings import JoltsSettings
 
 _MONTHS_REMEMBERED = 12
 

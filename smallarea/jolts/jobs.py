@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from smallarea.arrays import Floats
-from smallarea.fitting import FitJob
+from smallarea.core.arrays import Floats
+from smallarea.core.months import month_range
+from smallarea.fitting.jobs import FitJob
+from smallarea.fitting.request import Request
 from smallarea.jolts.domains import state_domains
-from smallarea.jolts.first_stage import first_stage
+from smallarea.jolts.first_stage.month import first_stage
 from smallarea.jolts.inputs import JoltsInputs, first_modelled
 from smallarea.jolts.tables import month_tables
 from smallarea.models import get_model
-from smallarea.models.jolts._data import CountData
-from smallarea.months import month_range
-from smallarea.request import Request
+from smallarea.models.counts._data import CountData
 
 
 def plan_fits(inputs: JoltsInputs, request: Request) -> list[FitJob]:

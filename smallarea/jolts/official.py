@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from smallarea.arrays import Bools, Floats, Ints
+from smallarea.core.arrays import Bools, Floats, Ints
 from smallarea.jolts.codes import ALL_INDUSTRIES, DOMAIN, make_up_nonfarm
 from smallarea.jolts.sums import Sums
 

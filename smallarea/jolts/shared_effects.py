@@ -9,11 +9,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from smallarea.arrays import Floats
+from smallarea.core.arrays import Floats
 from smallarea.jolts.codes import ALL_INDUSTRIES
 from smallarea.jolts.sums import Sums
-from smallarea.models.jolts._data import CountData
-from smallarea.models.jolts.gamma_poisson import Pooled
+from smallarea.models.counts._data import CountData
+from smallarea.models.counts.gamma_poisson import Pooled
 
 
 def widening(sums: Sums, data: Mapping[tuple[str, str], CountData], cell_draws: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from smallarea.arrays import Bools, Floats, Ints
+from smallarea.core.arrays import Bools, Floats, Ints
 from smallarea.models.base import Posterior
 from smallarea.models.signals import Signals
 from smallarea.models.unit_reports import UnitReports

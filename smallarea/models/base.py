@@ -7,8 +7,8 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 from scipy.special import ndtri
 
-from smallarea.arrays import Bools, Floats
-from smallarea.options import Sampling
+from smallarea.core.arrays import Bools, Floats
+from smallarea.core.settings.fitting import Sampling
 
 
 class ModelData(Protocol):

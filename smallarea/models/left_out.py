@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaincinv, ndtr, softmax
 
-from smallarea.arrays import Floats
-from smallarea.engines import Draws
+from smallarea.core.arrays import Floats
+from smallarea.sampling.engines import Draws
 
 _DRAWS = 200
 # The quadrature's nodes are normal scores of a precision. They reach far into the small

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from smallarea.arrays import Floats
-from smallarea.engines import Draws
+from smallarea.core.arrays import Floats
+from smallarea.core.seeds import derive_seed
 from smallarea.models.base import Posterior
-from smallarea.seeds import derive_seed
+from smallarea.sampling.engines import Draws
 
 
 def tail_without_own_estimate(tail: Floats, log_density: Floats) -> Floats:

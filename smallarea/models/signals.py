@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from smallarea.arrays import Bools, Floats
+from smallarea.core.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)

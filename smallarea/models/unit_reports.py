@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from smallarea.arrays import Floats, Ints
+from smallarea.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, repr=False)

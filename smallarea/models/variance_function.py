@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from smallarea.arrays import Floats
-from smallarea.errors import FitError
+from smallarea.core.arrays import Floats
+from smallarea.core.errors import FitError
 from smallarea.models.area_data import AreaData, independent_columns
 
 _VARIANCES_PER_COEFFICIENT = 3

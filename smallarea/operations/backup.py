@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sqlalchemy import Engine, text
 
-from smallarea.errors import InputError, ServiceError
+from smallarea.core.errors import InputError, ServiceError
 from smallarea.services.postgres import binary
 from smallarea.store.migrations import migrate
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 from sqlalchemy import Connection
 
-from smallarea.errors import InputError
-from smallarea.names import DOMAIN_KEYS, LEVEL_COLUMNS
+from smallarea.core.errors import InputError
+from smallarea.core.names import DOMAIN_KEYS, LEVEL_COLUMNS
 from smallarea.store.exports import export_table
 from smallarea.store.releases import stored_release
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import pandas as pd
 from sqlalchemy import Connection, Engine, text
 
-from smallarea.decisions import direct_bases, report_bases
-from smallarea.errors import ConflictError, InputError
+from smallarea.core.errors import ConflictError, InputError
+from smallarea.core.months import add_months, checked_month
+from smallarea.core.names import DOMAIN_KEYS, Choice
 from smallarea.inputs.kinds import CES_REPORTS, JOLTS_REPORTS
-from smallarea.months import add_months, checked_month
-from smallarea.names import DOMAIN_KEYS, Choice
+from smallarea.monthly.decisions import direct_bases, report_bases
 from smallarea.operations.replaying import estimated
 from smallarea.operations.revising import publish_run, rechain_from
 from smallarea.store.frames import copy_confidential_rows, query

@@ -6,16 +6,16 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
-from smallarea.months import add_months, benchmark_before
-from smallarea.names import STORED_CLOSINGS
-from smallarea.provenance import run_fingerprint
-from smallarea.request import Request
-from smallarea.settings import Schedule
+from smallarea.core.months import add_months, benchmark_before
+from smallarea.core.names import STORED_CLOSINGS
+from smallarea.core.settings.schedule import Schedule
+from smallarea.fitting.provenance import run_fingerprint
+from smallarea.fitting.request import Request
+from smallarea.monthly.survey import get_survey
 from smallarea.store.releases import current_release
 from smallarea.store.runs import last_run_of
 from smallarea.store.snapshot import Snapshot, latest_marks
 from smallarea.store.status import stale_months
-from smallarea.surveys import get_survey
 
 
 def scheduled_month(survey: str, start: datetime, schedule: Schedule) -> str:

@@ -4,20 +4,20 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import Engine
 
-from smallarea import engines
-from smallarea.errors import InputError
-from smallarea.fitting import finish
-from smallarea.names import DOMAIN_KEYS, LEVEL_COLUMNS
+from smallarea.core.errors import InputError
+from smallarea.core.names import DOMAIN_KEYS, LEVEL_COLUMNS
+from smallarea.fitting.jobs import finish
+from smallarea.fitting.provenance import program_names, versions
+from smallarea.fitting.request import Request
+from smallarea.fitting.workers import shared_workers
+from smallarea.monthly.survey import get_survey
 from smallarea.operations import revising
-from smallarea.provenance import program_names, versions
-from smallarea.request import Request
+from smallarea.sampling import engines
 from smallarea.store.finished_fits import find_fits, keep_fit
 from smallarea.store.frames import same_rows
 from smallarea.store.releases import Release, stored_release
 from smallarea.store.runs import stored_run
 from smallarea.store.snapshot import Snapshot
-from smallarea.surveys import get_survey
-from smallarea.workers import shared_workers
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from sqlalchemy import Connection, Engine
 
 from smallarea.ces import revisions
 from smallarea.ces.estimates import review_list
-from smallarea.ces.from_reports import with_earlier_marks
 from smallarea.ces.inputs import DOMAIN
-from smallarea.decisions import Decisions, as_record
-from smallarea.errors import InputError
+from smallarea.ces.suppression import with_earlier_marks
+from smallarea.core.errors import InputError
+from smallarea.core.months import add_months, checked_month
+from smallarea.fitting.request import Request
 from smallarea.inputs.kinds import CENSUS
-from smallarea.months import add_months, checked_month
+from smallarea.monthly.decisions import Decisions, as_record
 from smallarea.operations.comparing import Comparison, compare
-from smallarea.request import Request
 from smallarea.store.releases import Published, Release, StoredRelease, current_release, publish
 from smallarea.store.runs import last_run_of, record_inputs, start_run, survey_lock
 from smallarea.store.snapshot import Snapshot, latest_marks
@@ -158,8 +158,8 @@ def _census_levels(snapshot: Snapshot, month: str) -> "pd.Series[float]":
 
 
 def _checked_census(snapshot: Snapshot, month: str, old: pd.DataFrame) -> "pd.Series[float]":
-    from smallarea.validation.findings import stop_if_broken
-    from smallarea.validation.suites import Suite, run_suites
+    from smallarea.inputs.validation.findings import stop_if_broken
+    from smallarea.inputs.validation.suites import Suite, run_suites
 
     suite = Suite.of_input(CENSUS, snapshot.rows(CENSUS, add_months(month, -11), month))
     rows = suite.rows.join(old.set_index(DOMAIN)["employment"].rename("estimate"), on=DOMAIN)

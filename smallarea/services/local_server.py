@@ -14,8 +14,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from smallarea.errors import ServiceError
-from smallarea.home import file_lock
+from smallarea.core.errors import ServiceError
+from smallarea.core.home import file_lock
 from smallarea.services.keeper import CONTROL, RUNNING, USERS, try_lock
 
 LOOPBACK = "127.0.0.1"

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import psycopg
 
-from smallarea.errors import ServiceError
-from smallarea.home import private_folder
+from smallarea.core.errors import ServiceError
+from smallarea.core.home import private_folder
 from smallarea.services import launch
 from smallarea.services.local_server import LOOPBACK, local_server, password_in
 

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from smallarea.home import private_folder
+from smallarea.core.home import private_folder
 from smallarea.services import launch
 from smallarea.services.local_server import LOOPBACK, LocalServer, local_server, password_in
 

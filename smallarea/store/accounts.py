@@ -8,8 +8,8 @@ import pandas as pd
 from sqlalchemy import Connection, text
 from werkzeug.security import check_password_hash, generate_password_hash
 
-from smallarea.errors import InputError
-from smallarea.names import Role
+from smallarea.core.errors import InputError
+from smallarea.core.names import Role
 from smallarea.store.frames import query
 
 _SHORTEST_PASSWORD = 10

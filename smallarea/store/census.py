@@ -3,9 +3,9 @@
 import pandas as pd
 from sqlalchemy import Connection
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
+from smallarea.core.months import add_months, benchmark_before, checked_month
 from smallarea.inputs.kinds import CENSUS, JOLTS_CROSSWALK
-from smallarea.months import add_months, benchmark_before, checked_month
 from smallarea.store.frames import query
 from smallarea.store.loads import rows_in_force
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import pandas as pd
 from sqlalchemy import Connection
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
+from smallarea.core.states import STATES
 from smallarea.inputs.kinds import CENSUS, CES_DIRECT, CES_REPORTS, NAMES
 from smallarea.inputs.reading import InputFile
-from smallarea.states import STATES
 from smallarea.store.frames import query
 
 _CODES_SHOWN = 12

@@ -8,9 +8,9 @@ from psycopg.errors import InsufficientPrivilege
 from sqlalchemy import URL, Engine, create_engine, make_url
 from sqlalchemy.exc import ArgumentError, OperationalError, ProgrammingError
 
-from smallarea.errors import InputError, ServiceError
+from smallarea.core.errors import InputError, ServiceError
+from smallarea.core.settings import Settings
 from smallarea.services.postgres import embedded_postgres
-from smallarea.settings import Settings
 from smallarea.store.migrations import migrate
 
 # COPY goes through psycopg itself, whose errors SQLAlchemy does not wrap.

@@ -7,9 +7,9 @@ from datetime import datetime
 import pandas as pd
 from sqlalchemy import Connection
 
-from smallarea.errors import InputError
-from smallarea.months import checked_month
-from smallarea.names import DOMAIN_KEYS, ExportName
+from smallarea.core.errors import InputError
+from smallarea.core.months import checked_month
+from smallarea.core.names import DOMAIN_KEYS, ExportName
 from smallarea.store.frames import query, to_json
 from smallarea.store.loads import unpack_covariates
 

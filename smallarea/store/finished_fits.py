@@ -11,10 +11,10 @@ from dataclasses import asdict, fields
 import numpy as np
 from sqlalchemy import Connection, text
 
-from smallarea.fitting import Attempt, FitJob, FitResult
-from smallarea.gate import Diagnostics
+from smallarea.fitting.gate import Diagnostics
+from smallarea.fitting.jobs import Attempt, FitJob, FitResult
+from smallarea.fitting.provenance import fit_fingerprint
 from smallarea.models.base import Posterior
-from smallarea.provenance import fit_fingerprint
 
 
 def find_fits(connection: Connection, jobs: Sequence[FitJob]) -> list[FitResult | None]:

@@ -10,7 +10,7 @@ import psycopg
 from psycopg import sql
 from sqlalchemy import Connection, text
 
-from smallarea.errors import ServiceError
+from smallarea.core.errors import ServiceError
 
 # By Postgres type, so that an empty result or an all-null column still has the right dtype.
 _DTYPES = {16: "boolean", 20: "Int64", 23: "Int64", 25: "str", 701: "float64"}

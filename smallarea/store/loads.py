@@ -8,9 +8,9 @@ from typing import get_args
 import pandas as pd
 from sqlalchemy import Connection, Engine, text
 
+from smallarea.core.names import Closing
 from smallarea.inputs.kinds import Kind
 from smallarea.inputs.reading import InputFile
-from smallarea.names import Closing
 from smallarea.store.codes import with_areas_placed
 from smallarea.store.frames import copy_confidential_rows, copy_rows, query
 

@@ -6,7 +6,7 @@ from psycopg.errors import Error as PostgresError
 from sqlalchemy import Connection, Engine, text
 from sqlalchemy.exc import ProgrammingError
 
-from smallarea.errors import ServiceError
+from smallarea.core.errors import ServiceError
 from smallarea.store.frames import driver
 
 

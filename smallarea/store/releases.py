@@ -6,8 +6,8 @@ from datetime import datetime
 import pandas as pd
 from sqlalchemy import Connection, text
 
-from smallarea.errors import InputError, ServiceError
-from smallarea.request import Request
+from smallarea.core.errors import InputError, ServiceError
+from smallarea.fitting.request import Request
 from smallarea.store.frames import copy_confidential_rows, copy_rows, query, same_rows
 
 

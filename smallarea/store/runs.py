@@ -8,13 +8,13 @@ import pandas as pd
 from sqlalchemy import Connection, Engine, text
 from sqlalchemy.exc import OperationalError
 
-from smallarea.errors import InputError
-from smallarea.provenance import program_hashes, run_fingerprint, versions
-from smallarea.request import Request
-from smallarea.settings import parse_settings
+from smallarea.core.errors import InputError
+from smallarea.core.settings import parse_settings
+from smallarea.fitting.provenance import program_hashes, run_fingerprint, versions
+from smallarea.fitting.request import Request
+from smallarea.inputs.validation.findings import Finding
 from smallarea.store.frames import copy_rows, to_json
 from smallarea.store.snapshot import Snapshot
-from smallarea.validation.findings import Finding
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 from sqlalchemy import Connection, text
 
+from smallarea.core.names import SURVEYS
 from smallarea.inputs.kinds import KINDS, Kind
-from smallarea.names import SURVEYS
 from smallarea.store.frames import query
 from smallarea.store.loads import rows_in_force, unpack_covariates
 from smallarea.store.releases import StoredRelease

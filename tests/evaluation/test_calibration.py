@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
 from smallarea.evaluation.prior_trials import Quantity
 from smallarea.evaluation.studies import calibration
 from smallarea.evaluation.study import Study

@@ -4,7 +4,7 @@ import csv
 
 import pytest
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
 from smallarea.inputs.reading import read_inputs
 from support.shared import SHARED, needs_shared
 

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
 from smallarea.inputs import limits
 from smallarea.inputs.reading import read_inputs
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
 from smallarea.inputs.kinds import CES_DIRECT
 from smallarea.store.loads import rows_in_force
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from smallarea.errors import InputError
+from smallarea.core.errors import InputError
 from smallarea.inputs import limits
 from smallarea.inputs.dates import parse_months
 from smallarea.inputs.numbers import parse_number

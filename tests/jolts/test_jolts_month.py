@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from smallarea.evaluation.simulated_ces import STATES
-from smallarea.evaluation.simulated_jolts import simulate_jolts
-from smallarea.fitting import run_fit
+from smallarea.core.settings import Settings
+from smallarea.core.settings.jolts import JoltsSettings
+from smallarea.evaluation.simulators.ces import STATES
+from smallarea.evaluation.simulators.jolts import simulate_jolts
+from smallarea.fitting.jobs import run_fit
+from smallarea.fitting.request import Request
 from smallarea.jolts.codes import DOMAIN, counted_in_total
 from smallarea.jolts.estimates import estimate_month
 from smallarea.jolts.inputs import JoltsInputs
 from smallarea.jolts.jobs import plan_fits
-from smallarea.request import Request
-from smallarea.settings import JoltsSettings, Settings
-from smallarea.surveys.jolts import validate
+from smallarea.jolts.survey import validate
 from support.frames import edited
 
 DIRECT = simulate_jolts(states=12, months=2).direct.assign(closing=None)

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
-from smallarea.errors import InputError, ServiceError
+from smallarea.core.errors import InputError, ServiceError
+from smallarea.core.settings import load_settings
 from smallarea.services import launch
-from smallarea.settings import load_settings
 from smallarea.store.database import open_database
 from smallarea.store.migrations import migrations
 from support.processes import environment, processes_of, wait_for

@@ -1,8 +1,8 @@
 """The quick, seeded form of simulation-based calibration."""
 
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.studies import calibration
 from smallarea.evaluation.study import Study
-from smallarea.options import Sampling
 
 
 def assert_calibrated(model, replicates=100, warmup=100, draws=100):

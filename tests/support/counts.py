@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smallarea.models.jolts._data import CountData
+from smallarea.models.counts._data import CountData
 
 
 def make_counts(states=24, seed=0, scale=2000.0, thin=False):

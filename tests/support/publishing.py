@@ -1,9 +1,9 @@
 """Releases for a test to start from, made without the cost of a flow."""
 
-from smallarea.months import month_range
+from smallarea.core.months import month_range
+from smallarea.fitting.request import RunOptions, make_request
 from smallarea.operations.replaying import estimated
 from smallarea.operations.revising import publish_run
-from smallarea.request import make_request
 from smallarea.store.snapshot import Snapshot, latest_marks
 
 
@@ -11,5 +11,5 @@ def publish_months(database, first, last=None, survey="ces", model="eblup"):
     for month in month_range(first, last or first):
         with database.begin() as connection:
             snapshot = Snapshot(connection, latest_marks(connection))
-            request = make_request(survey, month, model=model)
+            request = make_request(survey, month, options=RunOptions(model=model))
             publish_run(snapshot, request, estimated(snapshot, request, reuse=True))

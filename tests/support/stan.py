@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from scipy.special import expit
 
-from smallarea.engines.stanli_engine import build
-from smallarea.gate import rhat_and_ess
+from smallarea.sampling.convergence import rhat_and_ess
+from smallarea.sampling.engines.stanli_engine import build
 
 
 class Point:

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smallarea.arrays import Floats
+from smallarea.core.arrays import Floats
+from smallarea.core.settings.fitting import Sampling
 from smallarea.models.area_data import AreaData
 from smallarea.models.base import Posterior
-from smallarea.options import Sampling
 
 
 @dataclass(frozen=True)

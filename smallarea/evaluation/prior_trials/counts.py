@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from smallarea import engines
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.prior_trials import Quantities, Quantity, Trial
-from smallarea.models.jolts import cs, pooled
-from smallarea.models.jolts._data import CountData
-from smallarea.options import Sampling
+from smallarea.models.counts import cs, pooled
+from smallarea.models.counts._data import CountData
+from smallarea.sampling import engines
 
 _STATES = 14
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from smallarea.arrays import Floats
+from smallarea.core.arrays import Floats
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.prior_trials import Quantities, Trial, is_plausible, published_quantities
+from smallarea.models.area import fh, fhs
 from smallarea.models.area_data import AreaData
-from smallarea.models.ces import fh, fhs
-from smallarea.options import Sampling
 
 _DOMAINS = 20
 

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from smallarea.arrays import Floats, Ints
-from smallarea.engines import Draws
+from smallarea.core.arrays import Floats, Ints
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.prior_trials import (
     Quantities,
     Quantity,
@@ -18,9 +18,9 @@ from smallarea.evaluation.prior_trials import (
 )
 from smallarea.models.area_data import AreaData
 from smallarea.models.base import Posterior
-from smallarea.models.ces import _student_errors, cfhg, cfht, fhsc, fht
-from smallarea.models.ces._mixtures import labels
-from smallarea.options import Sampling
+from smallarea.models.mixtures import _student_errors, cfhg, cfht, fhsc, fht
+from smallarea.models.mixtures._mixtures import labels
+from smallarea.sampling.engines import Draws
 
 _DOMAINS = 20
 _STATES = 6

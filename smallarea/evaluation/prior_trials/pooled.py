@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smallarea import engines
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.prior_trials import (
     Quantities,
     Quantity,
@@ -12,9 +12,9 @@ from smallarea.evaluation.prior_trials import (
     is_plausible,
     published_quantities,
 )
+from smallarea.models.area import pooled
 from smallarea.models.area_data import AreaData
-from smallarea.models.ces import pooled
-from smallarea.options import Sampling
+from smallarea.sampling import engines
 
 _DOMAINS = 20
 

@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from smallarea.arrays import Floats, Ints
+from smallarea.core.arrays import Floats, Ints
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.prior_trials import (
     Quantities,
     Quantity,
@@ -14,11 +15,10 @@ from smallarea.evaluation.prior_trials import (
     published_quantities,
 )
 from smallarea.models.area_data import AreaData
-from smallarea.models.ces import mcfhtc, mfht, mfhtc
-from smallarea.models.ces._series_data import Series
-from smallarea.models.ces._series_models import SeriesModel
-from smallarea.models.ces._series_posterior import summarise
-from smallarea.options import Sampling
+from smallarea.models.series import mcfhtc, mfht, mfhtc
+from smallarea.models.series._data import Series
+from smallarea.models.series._models import SeriesModel
+from smallarea.models.series._posterior import summarise
 
 _DOMAINS = 12
 _CLUSTERS = 6

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.study import Study
 from smallarea.models import get_model
+from smallarea.models.area import fhs
 from smallarea.models.area_data import AreaData, Scale
 from smallarea.models.base import Posterior
-from smallarea.models.ces import fhs
-from smallarea.models.ces._modelled_variances import stan_data
-from smallarea.options import Sampling
-from smallarea.samplers import fhs_chain
-from smallarea.samplers.chains import run_chains
-from smallarea.samplers.mixture_chain import Schedule
+from smallarea.models.mixtures._modelled_variances import stan_data
+from smallarea.models.mixtures.sampler import fhs_chain
+from smallarea.models.mixtures.sampler.mixture_chain import Schedule
+from smallarea.sampling.chains import run_chains
 
 
 def fit_ungated(model: str, data: AreaData, study: Study, seed: int) -> Posterior:

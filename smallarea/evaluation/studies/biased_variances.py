@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from smallarea.arrays import Floats
+from smallarea.core.arrays import Floats
+from smallarea.core.seeds import derive_seed
 from smallarea.evaluation.studies._monte_carlo import averaged, fit_ungated
 from smallarea.evaluation.study import Study, Tables
 from smallarea.models.area_data import AreaData
-from smallarea.seeds import derive_seed
 
 _REPLICATES = 100
 _MODELS = ("fh", "fh_gvf", "fhs", "cfhg")

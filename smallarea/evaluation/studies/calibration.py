@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from smallarea.arrays import Floats
-from smallarea.errors import InputError
+from smallarea.core.arrays import Floats
+from smallarea.core.errors import InputError
+from smallarea.core.seeds import derive_seed
 from smallarea.evaluation import prior_trials
 from smallarea.evaluation.prior_trials import Quantity, Trial
 from smallarea.evaluation.study import Study, Tables
-from smallarea.seeds import derive_seed
 
 _REPLICATES = 500
 # Ranks are uniform only among draws that are far enough apart to be independent.

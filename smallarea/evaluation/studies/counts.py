@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from smallarea.evaluation.count_population import DOMAIN_TYPE, survey_of_population
+from smallarea.core.seeds import derive_seed
+from smallarea.evaluation.simulators.count_population import DOMAIN_TYPE, survey_of_population
 from smallarea.evaluation.study import Study, Tables
-from smallarea.fitting import FitJob, run_fit
-from smallarea.seeds import derive_seed
+from smallarea.fitting.jobs import FitJob, run_fit
 
 _REPLICATES = 200
 _GROUPS = [*(f"type {kind + 1}" for kind in DOMAIN_TYPE), *["regions"] * 4, "nation"]

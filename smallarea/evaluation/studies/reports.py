@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from smallarea.ces.from_reports import with_direct_estimates
+from smallarea.ces.from_reports.month import with_direct_estimates
 from smallarea.ces.inputs import DOMAIN, CesInputs, Window
 from smallarea.ces.jobs import job_rows, plan_fits
-from smallarea.evaluation import simulated_reports as simulated
-from smallarea.evaluation.establishments import Population, select_sample
+from smallarea.core.names import PAIRINGS, STATEWIDE, Pairing
+from smallarea.core.seeds import derive_seed
+from smallarea.core.settings import Settings
+from smallarea.core.settings.ces import CesSettings
+from smallarea.evaluation.simulators import reports as simulated
+from smallarea.evaluation.simulators.establishments import Population, select_sample
 from smallarea.evaluation.study import Study, Tables
-from smallarea.fitting import run_fit
-from smallarea.names import PAIRINGS, Pairing
-from smallarea.reports.ces import STATEWIDE
-from smallarea.request import Request
-from smallarea.results import domain_rows
-from smallarea.seeds import derive_seed
-from smallarea.settings import CesSettings, Settings
+from smallarea.fitting.jobs import run_fit
+from smallarea.fitting.request import Request
+from smallarea.fitting.rows import domain_rows
 
 _BENCHMARK, _MONTHS, _SAMPLES = "2024-09", 12, 120
 _MODELS = ("fh", "unit_normal", "unit_mixture")

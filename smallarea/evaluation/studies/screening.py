@@ -11,16 +11,16 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from smallarea.arrays import Bools, Floats
+from smallarea.core.arrays import Bools, Floats
+from smallarea.core.names import ScreeningRule
+from smallarea.core.seeds import derive_seed
+from smallarea.core.settings.review import Screening
 from smallarea.evaluation.studies._monte_carlo import averaged, fit_ungated
 from smallarea.evaluation.studies._screening_paper import FIGURES, SCENARIOS, THRESHOLDS
 from smallarea.evaluation.study import Study, Tables
+from smallarea.fitting.screening import screen
 from smallarea.models.area_data import AreaData
 from smallarea.models.base import Posterior
-from smallarea.names import ScreeningRule
-from smallarea.options import Screening
-from smallarea.screening import screen
-from smallarea.seeds import derive_seed
 
 _REPLICATES = 100
 _MODELS = ("fh", "fh_gvf", "fhs", "fhsc")

@@ -1,0 +1,1 @@
+"""The first stage of `pooled`: what other months and industries say of each domain."""

@@ -1,0 +1,1 @@
+"""From CES reports, which are confidential, to direct estimates."""

@@ -1,0 +1,14 @@
+"""What is listed for review."""
+
+from pydantic import Field
+
+from smallarea.core.names import ScreeningRule
+from smallarea.core.settings.group import Options
+
+
+class Screening(Options):
+    """The rule that picks domains for review, and its threshold."""
+
+    rule: ScreeningRule = "posterior_predictive"
+    q: float = Field(default=0.05, gt=0, lt=1)
+    far_out: float = Field(default=10, gt=0)

@@ -1,1 +1,0 @@
-"""What analysts read: the data behind each page, its plots, and the pages themselves."""

@@ -1,0 +1,1 @@
+"""Replaying past cycles, and scoring them."""

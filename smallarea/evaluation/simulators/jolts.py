@@ -1,0 +1,83 @@
+"""A small made-up JOLTS, with a known truth, for the demo and the tests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from smallarea.core.months import add_months
+from smallarea.evaluation.simulators.ces import STATES
+from smallarea.jolts.codes import DOMAIN, NATION, SEPARATION_PARTS, SEPARATIONS
+
+_INDUSTRIES = ("230000", "440000", "620000", "720000", "320000", "510099")
+_RATES = {"JO": 0.06, "HI": 0.04, "QU": 0.025, "LD": 0.01, "OS": 0.003}
+# The relative variance of an estimate that rests on one respondent.
+_RESPONDENT_VARIANCE = 1.3
+
+
+@dataclass(frozen=True)
+class SimulatedJolts:
+    """The input of a run, and the true `level` of each of its rows."""
+
+    direct: pd.DataFrame
+    truth: pd.DataFrame
+
+
+def simulate_jolts(
+    states: int = 30, industries: int = 2, months: int = 1, first: str = "2024-10", seed: int = 1
+) -> SimulatedJolts:
+    """Return skewed direct estimates of all six elements, for states and the nation.
+
+    The smallest states have one respondent or none.
+    """
+    rng = np.random.default_rng(seed)
+    calendar = [add_months(first, count) for count in range(months)]
+    shape = (months, states, industries, len(_RATES))
+    employment = np.round(
+        rng.lognormal(11, 1.1, (1, states, 1, 1))
+        * rng.lognormal(0, 0.4, (1, states, industries, 1))
+    )
+    respondents = rng.poisson(employment / 8000, (*shape[:3], 1))
+    synthetic = employment * np.array([*_RATES.values()]) * rng.lognormal(0, 0.2, shape)
+    state_effect = rng.lognormal(0, 0.12, (months, states, 1, len(_RATES)))
+    level = np.round(synthetic * state_effect * rng.lognormal(0, 0.2, shape))
+    relative = _RESPONDENT_VARIANCE * rng.lognormal(0, 0.3, shape) / np.maximum(respondents, 1)
+    phi2, freedom = np.log1p(relative), np.maximum(respondents - 1, 1)
+    estimate = rng.poisson(level * rng.lognormal(-phi2 / 2, np.sqrt(phi2))).astype(float)
+    variance = estimate**2 * relative * rng.chisquare(freedom, shape) / freedom
+    columns = {
+        "estimate": np.where(respondents > 0, estimate, np.nan),
+        "variance": np.where(respondents > 1, variance, np.nan),
+        "respondents": respondents,
+        "employment": employment,
+        "synthetic": synthetic,
+        "level": level,
+    }
+    index = pd.MultiIndex.from_product(
+        [calendar, STATES[:states], _INDUSTRIES[:industries], list(_RATES)],
+        names=["month", "state", "industry", "element"],
+    )
+    values = {name: np.broadcast_to(each, shape).ravel() for name, each in columns.items()}
+    rows = pd.DataFrame(values, index=index).reset_index()
+    rows = pd.concat([rows, _separations(rows)], ignore_index=True)
+    rows = pd.concat([rows, _nation(rows)], ignore_index=True).round(1)
+    key = ["month", *DOMAIN]
+    rows = rows.sort_values(key, ignore_index=True)
+    return SimulatedJolts(rows[[*key, *list(columns)[:-1]]], rows[[*key, "level"]])
+
+
+def _separations(rows: pd.DataFrame) -> pd.DataFrame:
+    parts = rows[rows["element"].isin(SEPARATION_PARTS)].groupby(["month", "state", "industry"])
+    sums = parts[["estimate", "variance", "synthetic", "level"]].sum(min_count=1)
+    shared = parts[["respondents", "employment"]].first()
+    return sums.join(shared).reset_index().assign(element=SEPARATIONS)
+
+
+def _nation(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the ratio estimate, which expands the sampled states to all employment."""
+    sampled = rows.assign(covered=rows["employment"].where(rows["respondents"] > 0))
+    sums = sampled.drop(columns="state").groupby(["month", "industry", "element"]).sum()
+    expansion = sums["employment"] / sums.pop("covered")
+    sums["estimate"] *= expansion
+    sums["variance"] *= expansion**2
+    return sums.reset_index().assign(state=NATION)

@@ -1,0 +1,1 @@
+"""Running Great Expectations. Each survey's `checks` say what to expect."""

@@ -1,0 +1,148 @@
+"""Running Great Expectations suites on frames, and the checks that every input shares."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallarea.inputs.kinds import Column, Kind
+from smallarea.inputs.validation.findings import Finding
+
+# Read when Great Expectations is imported.
+os.environ["GX_ANALYTICS_ENABLED"] = "false"
+
+import great_expectations as gx
+from great_expectations import expectations as gxe
+from great_expectations.data_context.types.base import ProgressBarsConfig
+
+
+@dataclass(frozen=True)
+class Check:
+    """An expectation, and in plain words what its failure means. Only a fatal one stops a run."""
+
+    cause: str
+    expectation: Any
+    fatal: bool = True
+
+
+class Suite:
+    """The checks on one frame. A failing row is named by its `key` columns and its origin."""
+
+    def __init__(self, name: str, rows: pd.DataFrame, key: Sequence[str]) -> None:
+        self.name, self.key = name, list(key)
+        self.rows = rows.reset_index(drop=True)
+        self.checks: list[Check] = []
+        self.confidential = False
+
+    @classmethod
+    def of_input(cls, kind: Kind, rows: pd.DataFrame) -> "Suite":
+        """Return the checks that an input's definition implies."""
+        suite = cls(kind.name, rows, [name for name in kind.key if name != "closing"])
+        suite.confidential = kind.confidential
+        unique = (
+            gxe.ExpectCompoundColumnsToBeUnique(column_list=suite.key)
+            if len(suite.key) > 1
+            else gxe.ExpectColumnValuesToBeUnique(column=suite.key[0])
+        )
+        suite.checks.append(Check("duplicate key", unique))
+        for column in kind.columns:
+            suite.checks += _column_checks(column)
+        return suite
+
+    def forbid(self, cause: str, bad: "pd.Series[bool]", *, fatal: bool = True) -> None:
+        """Fail on the rows where `bad`, a rule across columns or tables, is true."""
+        name = f"rule_{len(self.checks)}"
+        self.rows[name] = bad.to_numpy(dtype=bool, na_value=False)
+        expectation = gxe.ExpectColumnValuesToBeInSet(column=name, value_set=[False])
+        self.checks.append(Check(cause, expectation, fatal))
+
+    def require(self, cause: str, present: "pd.Series[bool]") -> None:
+        """Fail unless `present` holds on some row. Value checks alone pass on an empty frame."""
+        name = f"rule_{len(self.checks)}"
+        self.rows[name] = present.to_numpy(dtype=bool, na_value=False)
+        expectation = gxe.ExpectColumnDistinctValuesToContainSet(column=name, value_set=[True])
+        self.checks.append(Check(cause, expectation))
+
+    def name_rows(self, positions: Sequence[int]) -> list[str]:
+        """Return, for instance, `2023-01 01 00000 20000000 (direct.csv, row 17)`."""
+        rows = self.rows.iloc[sorted(positions)].to_dict("records")
+        key = [] if self.confidential else self.key
+        return [(" ".join(str(row[name]) for name in key) + _origin(row)).strip() for row in rows]
+
+
+def replaced_by_reports(reports: pd.DataFrame, supplied: pd.DataFrame) -> Suite:
+    """Note the industries whose supplied estimates give way to their reports."""
+    suite = Suite("supplied estimates", supplied[["industry"]].drop_duplicates(), ["industry"])
+    reported = suite.rows["industry"].isin(reports["industry"].unique())
+    suite.forbid("not used, since the industry has reports", reported, fatal=False)
+    return suite
+
+
+def run_suites(suites: Sequence[Suite]) -> list[Finding]:
+    """Return the result of every check."""
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    source = context.data_sources.add_pandas("inputs")
+    findings = []
+    for suite in suites:
+        definition = source.add_dataframe_asset(suite.name).add_batch_definition_whole_dataframe(
+            "run"
+        )
+        for check in suite.checks:
+            check.expectation.meta = {"cause": check.cause}
+        expectations = gx.ExpectationSuite(suite.name, [each.expectation for each in suite.checks])
+        outcome = definition.get_batch({"dataframe": suite.rows}).validate(
+            expectations,
+            result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False},
+        )
+        results = {
+            each.expectation_config.meta["cause"]: each
+            for each in outcome.results
+            if each.expectation_config and each.expectation_config.meta
+        }
+        findings += [_finding(suite, check, results[check.cause]) for check in suite.checks]
+    return findings
+
+
+def _finding(suite: Suite, check: Check, result: Any) -> Finding:
+    kind = check.expectation.expectation_type
+    # A check that crashed has checked nothing, so it stops the run whatever its severity.
+    if crash := _crash(result.exception_info):
+        cause = f"could not check whether {check.cause}" + f" ({crash})" * (not suite.confidential)
+        return Finding(suite.name, cause, kind, fatal=True, success=False, rows=[])
+    rows = suite.name_rows(result.result.get("unexpected_index_list") or [])
+    return Finding(suite.name, check.cause, kind, check.fatal, bool(result.success), rows)
+
+
+def _crash(info: Any) -> str | None:
+    reports = [info] if "raised_exception" in info else list(info.values())
+    return next(
+        (str(each["exception_message"]) for each in reports if each["raised_exception"]), None
+    )
+
+
+def _column_checks(column: Column) -> list[Check]:
+    name, checks = column.name, []
+    if not column.nullable:
+        checks.append(Check(f"{name} is missing", gxe.ExpectColumnValuesToNotBeNull(column=name)))
+    if column.type == "code":
+        matches = gxe.ExpectColumnValuesToMatchRegex(column=name, regex=column.pattern)
+        checks.append(Check(f"{name} is not {column.form}", matches))
+    if column.numeric:
+        finite = gxe.ExpectColumnValuesToNotBeInSet(column=name, value_set=[np.inf, -np.inf])
+        checks.append(Check(f"{name} is not a finite number", finite))
+    if column.numeric and column.minimum is not None:
+        in_range = gxe.ExpectColumnValuesToBeBetween(
+            column=name, min_value=column.minimum, strict_min=column.strict
+        )
+        checks.append(Check(f"{name} {column.too_small}", in_range))
+    return checks
+
+
+def _origin(row: dict[Any, Any]) -> str:
+    if not pd.isna(row.get("source_row")):
+        return f" ({row['file']}, row {row['source_row']})"
+    return "" if pd.isna(row.get("row_id")) else f" (row_id {row['row_id']})"

@@ -1,0 +1,1 @@
+"""From JOLTS reports, which are confidential, to direct estimates."""

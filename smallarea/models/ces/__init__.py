@@ -1,1 +1,0 @@
-"""Area-level models. A module named after a model defines its `MODEL`."""

@@ -1,1 +1,0 @@
-"""Count models. A module named after a model defines its `MODEL`."""

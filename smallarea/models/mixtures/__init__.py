@@ -1,0 +1,1 @@
+"""Area-level models with Student t errors or clustered effects."""

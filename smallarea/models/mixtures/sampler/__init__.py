@@ -1,0 +1,1 @@
+"""The blocked sampler of the single-month mixtures, in Numba."""

@@ -1,0 +1,1 @@
+"""The blocked sampler of the time-series models, in Numba."""

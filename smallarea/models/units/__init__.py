@@ -1,0 +1,1 @@
+"""Models of metro areas from their businesses' reports."""

@@ -1,1 +1,0 @@
-"""The first stage of `pooled`: what other months and other industries say of each domain."""

@@ -1,0 +1,1 @@
+"""Releases as files: tables, workbooks, flat files and reports."""

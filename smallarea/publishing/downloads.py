@@ -1,0 +1,94 @@
+"""An export as the bytes of a file, in any format."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from sqlalchemy import Connection, text
+
+from smallarea.core.errors import InputError
+from smallarea.core.names import ExportName, Format
+from smallarea.publishing.flat_files import flat_file
+from smallarea.publishing.html import listing, overview
+from smallarea.publishing.html.estimates import PERCENT_MEANING
+from smallarea.publishing.labels import Labels
+from smallarea.publishing.table_files import table_bytes, workbook_bytes
+from smallarea.store.exports import export_table
+from smallarea.store.frames import query
+from smallarea.store.releases import StoredRelease, stored_release
+
+_ITEMS_IN_A_REPORT = 500
+
+
+def download(
+    connection: Connection,
+    table: ExportName,
+    form: Format,
+    survey: str,
+    releases: Sequence[int],
+    confidential: bool = False,
+) -> tuple[bytes, pd.DataFrame]:
+    """Return the file, and the table's rows."""
+    labels = Labels.of(connection)
+
+    def rows_of(name: ExportName) -> pd.DataFrame:
+        rows = export_table(connection, name, survey, releases, confidential)
+        return labels.named(rows) if name in ("estimates", "review", "influential") else rows
+
+    rows = rows_of(table)
+    if form == "html":
+        if len(releases) > 1:
+            raise InputError("A report is of one month. Give --from and --to that month.")
+        return release_report(
+            connection, stored_release(connection, releases[0]), confidential
+        ), rows
+    if form == "bls":
+        if table != "estimates":
+            raise InputError("Only estimates have a BLS layout.")
+        return flat_file(survey, rows).encode(), rows
+    if form != "xlsx":
+        return table_bytes(rows, form), rows
+    sheets = {table.capitalize(): rows}
+    if table == "estimates" and connection.scalar(
+        text("SELECT has_table_privilege('review', 'SELECT')")
+    ):
+        sheets["Review"] = rows_of("review")
+    sheets["Releases"] = query(
+        connection,
+        "SELECT release_id, survey, month, closing, trial, level AS interval_level, "
+        "to_char(published_at, 'YYYY-MM-DD HH24:MI TZ') AS published "
+        "FROM releases WHERE release_id = ANY(:releases) ORDER BY month",
+        releases=list(releases),
+    ).assign(confidential=confidential)
+    return workbook_bytes(sheets), rows
+
+
+def page_values(
+    connection: Connection, release: StoredRelease, confidential: bool
+) -> dict[str, Any]:
+    """Return what every page of a release needs."""
+    return {
+        "release": release,
+        "standing": overview.standing(connection, release),
+        "labels": Labels.of(connection),
+        "confidential": confidential,
+        "percent_meaning": PERCENT_MEANING[release.survey],
+    }
+
+
+def release_report(connection: Connection, release: StoredRelease, confidential: bool) -> bytes:
+    # Matplotlib is slow to import, and only a report draws.
+    from smallarea.publishing.html.rendering import render
+
+    values = page_values(connection, release, confidential)
+    labels, everything = values["labels"], listing.Filters()
+    return render(
+        "release_report.html",
+        overview=overview.overview(connection, release, labels, confidential),
+        page=listing.review_page(
+            connection, release, labels, everything, confidential, _ITEMS_IN_A_REPORT
+        ),
+        growth=listing.list_growth(connection, release),
+        link=None,
+        **values,
+    ).encode()

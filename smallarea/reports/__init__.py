@@ -1,1 +1,0 @@
-"""From establishment reports to direct estimates. Reports are confidential."""

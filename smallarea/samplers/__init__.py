@@ -1,1 +1,0 @@
-"""Compiled blocked samplers for the models that NUTS explores too slowly."""

@@ -1,0 +1,1 @@
+"""The Stan engines, and the moves that our own samplers share."""

@@ -1,0 +1,1 @@
+"""What both surveys do to a table of estimates."""

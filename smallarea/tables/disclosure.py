@@ -1,0 +1,90 @@
+"""Which cells must not be released, and which others must go with them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import null_space
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from smallarea.core.arrays import Bools, Floats, Ints
+from smallarea.core.settings.tables import Disclosure
+
+Sums = Sequence[tuple[int, Sequence[int]]]
+
+
+def sensitive_cells(
+    employment: Floats, domain: Ints, respondents: Floats, level: Floats, rule: Disclosure
+) -> "pd.Series[str]":
+    """Return `respondents`, `dominance` or nothing for each domain, from its reports' employment.
+
+    A domain with no report gives no business away, so it is never sensitive.
+    """
+    counts = np.bincount(domain, minlength=len(level))
+    order = np.lexsort((-employment, domain))
+    rank = np.arange(len(order)) - (np.cumsum(counts) - counts)[domain[order]]
+    largest = order[rank < rule.dominance_reports]
+    dominated = np.bincount(domain[largest], employment[largest], len(level)) > (
+        rule.dominance_share * level
+    )
+    few = (counts > 0) & (respondents < rule.min_respondents)
+    reasons = pd.Series(np.select([few, dominated], ["respondents", "dominance"], ""))
+    return reasons.mask(reasons == "")
+
+
+def with_complements(reasons: "pd.Series[str]", hidden: Bools) -> "pd.Series[str]":
+    """Give the cells hidden only to protect others their own reason."""
+    return reasons.mask(reasons.isna() & hidden, "complement")
+
+
+def protect(marked: Bools, sums: Sums, cost: Floats) -> Bools:
+    """Return `marked` and enough other cells that none follows from the sums and the rest.
+
+    Each of `sums` is a total's position and its parts'. Cells of least `cost` are taken first.
+    Two hidden cells in every sum are not enough, since sums can be combined, so the pattern is
+    audited: a cell is safe only if it varies among the solutions of all the sums together.
+    """
+    hidden = marked.copy()
+    if not sums or not marked.any():
+        return hidden
+    entries = [
+        (row, cell, 1.0 if cell == total else -1.0)
+        for row, (total, parts) in enumerate(sums)
+        for cell in (total, *parts)
+    ]
+    rows, cells, signs = (np.array(each) for each in zip(*entries, strict=True))
+    matrix = csr_array((signs, (rows, cells)), shape=(len(sums), len(marked)))
+    table = connected_components(abs(matrix).T @ abs(matrix), directed=False)[1]
+    for label in np.unique(table[marked]):
+        within = np.flatnonzero(table == label)
+        equations = matrix[np.unique(rows[table[cells] == label])][:, within].toarray()
+        hidden[within] = _protect_table(marked[within], equations, cost[within])
+    return hidden
+
+
+def recoverable(hidden: Bools, equations: Floats) -> Bools:
+    """Return the hidden cells that the equations and the released cells determine."""
+    found = hidden.copy()
+    if hidden.any():
+        freedom = null_space(equations[:, hidden]) if len(equations) else np.eye(hidden.sum())
+        found[hidden] = np.linalg.norm(freedom, axis=1) < 1e-8
+    return found
+
+
+def _protect_table(marked: Bools, equations: Floats, cost: Floats) -> Bools:
+    hidden, involves = marked.copy(), equations != 0
+    while True:
+        lone = np.flatnonzero(involves[:, hidden].sum(axis=1) == 1)
+        if len(lone):
+            sums = involves[lone[:1]]
+        elif (exposed := recoverable(hidden, equations)).any():
+            sums = involves[involves[:, exposed].any(axis=1)]
+        else:
+            return hidden
+        choices = np.flatnonzero(sums.any(axis=0) & ~hidden)
+        if not len(choices):
+            choices = np.flatnonzero(~hidden)
+        # Best is a cell that leaves no other sum with a single hidden cell.
+        opened = involves[~involves[:, hidden].any(axis=1)][:, choices].sum(axis=0)
+        hidden[choices[np.lexsort((cost[choices], opened))[0]]] = True

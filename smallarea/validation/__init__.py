@@ -1,1 +1,0 @@
-"""Great Expectations suites for what a run reads."""

@@ -1,0 +1,133 @@
+"""Deciding and approving, from the command line."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from smallarea.core.errors import ConflictError, InputError
+from smallarea.evaluation.simulators.jolts import simulate_jolts
+from smallarea.operations.deciding import decide
+from support.frames import edited
+from support.publishing import publish_months
+
+MONTH = ("--survey", "ces", "--month", "2024-10")
+ITEM = (*MONTH, "--state", "4", "--industry", "20000000")
+
+
+def levels(export, survey="ces"):
+    rows = export("estimates", survey, "--confidential")
+    return rows.set_index(
+        [name for name in ("month", "element", "state", "area", "industry") if name in rows]
+    )
+
+
+def status(export):
+    return (
+        export("review")
+        .query("month == '2024-10' and name == 'Arizona, Construction'")["status"]
+        .item()
+    )
+
+
+def test_a_decision_moves_totals_and_later_months_and_can_be_undone(desk, cli, export, sql):
+    before = levels(export)
+    own = ("2024-10", "04", "00000", "20000000")
+    other = "model" if before.loc[own, "method"] == "direct" else "direct"
+    cli("review", "decide", *ITEM, "--use", other, "--reason", "=1+1", "--author", "a")
+    after = levels(export)
+    assert after.loc[own, "ratio"] == before.loc[own, f"{other}_ratio"]
+    moved = (after["employment"] - before["employment"]).loc[lambda gap: gap != 0]
+    assert set(moved.index) == {
+        (month, "04", "00000", code)
+        for month in ("2024-10", "2024-11")
+        for code in ("20000000", "00000000")
+    }
+    np.testing.assert_allclose(moved.xs("20000000", level=3), moved.xs("00000000", level=3))
+    assert sql("SELECT * FROM stale_releases").empty
+    assert "'=1+1" in list(export("review")["reason"])
+    assert "identical" in cli("reproduce", 3)
+    with pytest.raises(ConflictError, match="Undo that first"):
+        cli("review", "decide", *ITEM, "--use", "model", "--reason", "no", "--author", "b")
+    cli("review", "undo", *ITEM, "--reason", "on reflection", "--author", "b")
+    pd.testing.assert_frame_equal(
+        levels(export).drop(columns="release_id"), before.drop(columns="release_id")
+    )
+    assert status(export) == "open"
+
+
+def test_a_decision_survives_a_rerun_and_is_reopened_by_new_inputs(
+    desk, database, load, cli, export, sql
+):
+    cli("review", "decide", *ITEM, "--use", "model", "--reason", "a typing error")
+    count = len(sql("SELECT * FROM releases"))
+    publish_months(database, "2024-10")
+    assert len(sql("SELECT * FROM releases")) == count
+    publish_months(database, "2024-10", model="fh")
+    assert status(export) == "kept_model"
+    load(correction=edited(desk.reports, f"unit == '{desk.unit}'", employment=900))
+    publish_months(database, "2024-10")
+    assert status(export) == "reopened"
+    assert levels(export).loc[("2024-10", "04", "00000", "20000000"), "method"] == "direct"
+
+
+def test_setting_a_report_aside_refits_its_industry_alone(desk, database, cli, export, sql):
+    assert desk.unit in cli("review", "show", *ITEM, "--confidential")
+    assert desk.unit not in cli("review", "show", *ITEM)
+    before, fits = levels(export), len(sql("SELECT fingerprint FROM finished_fits"))
+    with pytest.raises(InputError, match="not in the sample"):
+        cli("review", "set-aside", *ITEM, "--unit", "nobody", "--reason", "x")
+    cli("review", "set-aside", *ITEM, "--unit", desk.unit, "--reason", f"{desk.unit} merged")
+    assert len(sql("SELECT fingerprint FROM finished_fits")) == fits + 1
+    direct = export("direct", "ces", "--confidential").query("month == '2024-10' and state == '04'")
+    rest = desk.reports.query("month == '2024-10' and state == '04' and industry == '20000000'")
+    rest = rest.query(f"unit != '{desk.unit}' and employment > 0 and not atypical")
+    expected = rest["weight"] @ rest["employment"] / (rest["weight"] @ rest["previous_employment"])
+    assert direct.iloc[0]["design_ratio"] == pytest.approx(expected)
+    assert status(export) == "set_aside"
+    assert desk.unit not in export("review").to_csv()
+    cli("review", "undo", *ITEM, "--unit", desk.unit, "--reason", "it was real")
+    np.testing.assert_allclose(levels(export)["employment"], before["employment"])
+
+
+def test_of_two_analysts_at_once_one_gets_a_conflict(desk, database, sql):
+    def attempt(author):
+        try:
+            return decide(database, desk.item, "model", author, "mine", seen=1)
+        except ConflictError as error:
+            return str(error)
+
+    with ThreadPoolExecutor(2) as threads:
+        told = [each for each in threads.map(attempt, "ab") if isinstance(each, str)]
+    winner = sql("SELECT author FROM decisions")["author"].item()
+    assert [message.startswith(f"{winner} kept the model") for message in told] == [True]
+
+
+def test_the_approved_view_keeps_what_was_signed_off(desk, cli, export, sql, load):
+    with pytest.raises(InputError, match="open item"):
+        cli("review", "approve", *MONTH)
+    cli("review", "approve", *MONTH, "--leave-open")
+    cli("review", "decide", *ITEM, "--use", "model", "--reason", "later")
+    assert set(sql("SELECT release_id FROM approved_ces_estimates")["release_id"]) == {1}
+    assert set(export("estimates", "ces", "--approved")["release_id"]) == {1}
+    load(correction=edited(desk.reports, f"unit == '{desk.unit}'", employment=900))
+    with pytest.raises(InputError, match="stale"):
+        cli("review", "approve", *MONTH, "--leave-open")
+
+
+@pytest.mark.parametrize("element", ["QU", "TS"])
+def test_a_jolts_decision_keeps_every_identity(database, workers, load, cli, export, element):
+    load(direct=simulate_jolts(states=10).direct)
+    publish_months(database, "2024-10", survey="jolts", model="gamma_poisson")
+    before = levels(export, "jolts").loc["2024-10"]
+    item = ("--survey", "jolts", "--month", "2024-10", "--state", "06", "--industry", "230000")
+    cli("review", "decide", *item, "--element", element, "--use", "direct", "--reason", "real")
+    after = levels(export, "jolts").loc["2024-10"]
+    own = after.loc[element, "06", "230000"]
+    assert (own["method"], own["estimate"]) == ("direct", pytest.approx(own["direct"]))
+    moved = after["estimate"] - before["estimate"]
+    for total in ((element, "WE", "230000"), ("TS", "00", "000000")):
+        assert moved[total] == pytest.approx(own["direct"] - own["model_estimate"])
+    by_element = after["estimate"].unstack("element")
+    np.testing.assert_allclose(by_element["TS"], by_element[["QU", "LD", "OS"]].sum(axis=1))
