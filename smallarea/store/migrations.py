@@ -39,6 +39,7 @@ def migrate(engine: Engine) -> None:
                 connection.execute(
                     text("INSERT INTO smallarea_migrations VALUES (:version)"), {"version": version}
                 )
+            connection.execute(text("CALL grant_roles()"))
     except (PostgresError, ProgrammingError) as error:
         cause = str(getattr(error, "orig", error)).splitlines()[0]
         raise ServiceError(
