@@ -1,8 +1,12 @@
 """The suites for a CES run."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from smallarea.ces.inputs import DOMAIN, CesInputs, Window
+from smallarea.ces.past_errors import has_a_past, past_errors
+from smallarea.ces.predictor import census_ratios
 from smallarea.core.months import add_months
 from smallarea.core.settings.ces import CesSettings
 from smallarea.inputs.kinds import CENSUS, CES_DIRECT
@@ -58,12 +62,20 @@ def _direct(inputs: CesInputs, domains: pd.Index, settings: CesSettings, bridge:
             "--bridge predicts the month",
             now & sampled,
         )
-    if (now & sampled).any():
+    supplied = now & sampled & rows["variance"].notna()
+    if supplied.any():
+        suite.require(f"no positive variance in {window.month}", supplied & (rows["variance"] > 0))
+    elif (now & sampled).any():
         suite.require(
-            f"no positive variance in {window.month}", now & sampled & (rows["variance"] > 0)
+            f"no variances in {window.month}, and no past errors to learn them from; load a "
+            f"`variance` column, or the direct estimates and the census of the year to "
+            f"{window.benchmark}",
+            now & sampled & _has_a_past(inputs, domains),
         )
     unknown = now & sampled & ~_among(rows, domains)
-    suite.forbid(f"no benchmark in the census of {window.benchmark}", unknown)
+    uncounted = unknown & _never_counted(rows, inputs)
+    suite.forbid(f"no benchmark in the census of {window.benchmark}", unknown & ~uncounted)
+    suite.forbid("not estimated: the census has never had the domain", uncounted, fatal=False)
     suite.forbid("respondents is not a whole number", rows["respondents"] % 1 > 0)
     suite.forbid("a ratio with no respondents", sampled & (rows["respondents"] == 0))
     suite.forbid("respondents, but the ratio is missing", ~sampled & (rows["respondents"] > 0))
@@ -79,10 +91,33 @@ def _direct(inputs: CesInputs, domains: pd.Index, settings: CesSettings, bridge:
         )
     suite.forbid(
         "zero or missing variance, so treated as unobserved",
-        now & sampled & ~(rows["variance"] > 0),
+        now & sampled & ~(rows["variance"] > 0) & supplied.any(),
         fatal=False,
     )
     return suite
+
+
+def _never_counted(rows: pd.DataFrame, inputs: CesInputs) -> "pd.Series[bool]":
+    """Mark the survey's standing domains that the census lacks, though it has their codes.
+
+    A mistyped code, a missing place and a short benchmark month are none of these.
+    """
+    counted = inputs.census[DOMAIN].drop_duplicates()
+    standing = rows.loc[rows["month"] <= inputs.window.benchmark, DOMAIN].drop_duplicates()
+    places = pd.MultiIndex.from_frame(counted[["state", "area"]])
+    known = standing["industry"].isin(counted["industry"]) & pd.MultiIndex.from_frame(
+        standing[["state", "area"]]
+    ).isin(places)
+    lacking = standing[known & ~_among(standing, pd.MultiIndex.from_frame(counted))]
+    return _among(rows, pd.MultiIndex.from_frame(lacking))
+
+
+def _has_a_past(inputs: CesInputs, domains: pd.Index) -> bool:
+    """Duplicate rows are passed over here, for their own check to name."""
+    census, direct = (
+        rows.drop_duplicates(["month", *DOMAIN]) for rows in (inputs.census, inputs.direct)
+    )
+    return has_a_past(past_errors(replace(inputs, direct=direct), census_ratios(census, domains)))
 
 
 def _settings(domains: pd.Index, settings: CesSettings) -> Suite:

@@ -10,6 +10,7 @@ from smallarea.ces.jobs import job_rows
 from smallarea.ces.levels import chain
 from smallarea.ces.totals import with_totals
 from smallarea.core.errors import FitError
+from smallarea.core.months import add_months
 from smallarea.core.settings import Settings
 from smallarea.core.settings.ces import CesSettings
 from smallarea.fitting.jobs import FitResult
@@ -17,6 +18,7 @@ from smallarea.fitting.rows import domain_rows, thin_data
 
 # What a month hands on to the next.
 CARRIED = ["employment", "se", "shared_se", "ratio_se"]
+_OF_SOME_MODELS = ["usual_ratio", "forecast_ratio"]
 _MODEL_COLUMNS = {
     "estimate": "model_ratio",
     "se": "model_ratio_se",
@@ -88,8 +90,11 @@ def _starting_point(inputs: CesInputs, settings: CesSettings) -> pd.DataFrame:
     if inputs.previous is not None:
         previous = inputs.previous.set_index(DOMAIN).loc[benchmark.index]
         return previous[CARRIED].add_prefix("previous_").join(previous["cycle_method"])
-    reported = inputs.direct[inputs.direct["ratio"].notna()].sort_values("month")
-    respondents = reported.groupby(DOMAIN)["respondents"].last().reindex(benchmark.index)
+    direct, a_year_ago = inputs.direct, add_months(inputs.window.month, -12)
+    reported = direct[direct["ratio"].notna() & (direct["month"] > a_year_ago)]
+    latest = reported.sort_values("month").drop_duplicates(DOMAIN, keep="last").set_index(DOMAIN)
+    # An unknown count is under no threshold and over none, so its domain takes the model.
+    respondents = latest["respondents"].astype(float).reindex(benchmark.index)
     return benchmark.to_frame("previous_employment").assign(
         previous_se=0.0,
         previous_shared_se=0.0,
@@ -111,11 +116,13 @@ def _model_rows(
         .assign(
             model_ratio_shared_se=0.0
             if result.posterior.shared_sd is None
-            else result.posterior.shared_sd
+            else result.posterior.shared_sd,
+            **result.posterior.columns,
         )
         .set_axis(domains[job_rows(domains, result.job)])
         for result in results
     ).rename(columns=_MODEL_COLUMNS)
+    rows = rows.reindex(columns=rows.columns.union(_OF_SOME_MODELS, sort=False))
     # A fit of metro areas follows its industry's, and replaces it for them.
     rows = rows[~rows.index.duplicated(keep="last")]
     if len(impossible := rows.index[~(rows["model_ratio"] > 0)]):

@@ -15,7 +15,10 @@ DOMAIN = DOMAIN_KEYS["ces"]
 
 @dataclass(frozen=True)
 class Window:
-    """The months that a run may read. The census stops at the benchmark."""
+    """The months that a run may read. The census stops at the benchmark.
+
+    Direct estimates go back as far as the census does, which shows how wrong they were.
+    """
 
     first_census: str
     benchmark: str
@@ -30,12 +33,11 @@ class Window:
         months = max(model.months for name in names for model in fallback_chain("ces", name))
         first_modelled = add_months(month, 1 - months)
         benchmark = benchmark or benchmark_before(month, settings.benchmark_month)
-        # A cycle's first month looks back for the sample size of a domain that it lacks.
-        opens_cycle = month == add_months(benchmark, 1)
+        first_census = add_months(first_modelled, -12 * settings.predictor_years - 1)
         return cls(
-            first_census=add_months(first_modelled, -12 * settings.predictor_years - 1),
+            first_census=first_census,
             benchmark=benchmark,
-            first_direct=min(first_modelled, add_months(month, -11) if opens_cycle else month),
+            first_direct=add_months(first_census, 1),
             first_modelled=first_modelled,
             month=month,
         )
@@ -70,6 +72,9 @@ class CesInputs:
         previous: pd.DataFrame | None = None,
     ) -> "CesInputs":
         """Cut whole tables down to what the window may see."""
+        direct = direct.assign(
+            **{name: float("nan") for name in ("variance", "respondents") if name not in direct}
+        )
         return cls(
             window,
             census[census["month"].between(window.first_census, window.benchmark)],
@@ -86,6 +91,11 @@ class CesInputs:
         return rows.set_index(DOMAIN)["employment"].astype(float).sort_index()
 
     def direct_in(self, month: str, domains: pd.Index) -> pd.DataFrame:
-        """Return a month's direct estimates for `domains`, with empty rows for those it lacks."""
+        """Return a month's direct estimates for `domains`, with empty rows for those it lacks.
+
+        A domain with no ratio has no respondents. One with a ratio may have an unknown number.
+        """
         rows = self.direct[self.direct["month"] == month].set_index(DOMAIN).reindex(domains)
-        return rows.assign(respondents=rows["respondents"].astype(float).fillna(0))
+        counts = rows.reindex(columns=["variance", "respondents"]).astype(float)
+        respondents = counts["respondents"].mask(rows["ratio"].isna(), 0.0)
+        return rows.assign(variance=counts["variance"], respondents=respondents)

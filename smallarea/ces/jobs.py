@@ -7,6 +7,7 @@ import pandas as pd
 
 from smallarea.ces.first_stage.month import first_stage
 from smallarea.ces.inputs import CesInputs
+from smallarea.ces.past_errors import learned_variances
 from smallarea.ces.predictor import census_ratios, predictor
 from smallarea.core.arrays import Bools, Floats
 from smallarea.core.months import add_months, month_range
@@ -21,6 +22,8 @@ from smallarea.models.variance_function import smoothed_variances
 
 # The element of the fit that a unit-level model makes of an industry's metro areas.
 METRO = "metro"
+# Columns that sit beside the covariates, so their names are none that a file could have.
+_LEARNED, _EMPLOYMENT, _IS_LEARNED = " learned variance", " employment", " is learned"
 
 
 def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
@@ -28,15 +31,21 @@ def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
     settings, window = request.settings.ces, inputs.window
     domains = inputs.benchmark().index
     ratios = census_ratios(inputs.census, domains)
+    known = pd.DataFrame(
+        {_LEARNED: learned_variances(inputs, ratios), _EMPLOYMENT: inputs.benchmark()}
+    )
     months = [
-        _month(inputs.direct_in(month, domains), predictor(ratios, month, settings.predictor_years))
+        _month(
+            inputs.direct_in(month, domains),
+            known.assign(predictor=predictor(ratios, month, settings.predictor_years)),
+        )
         for month in month_range(window.first_modelled, window.month)
     ]
     synthetic_variance = _synthetic_variance(months[-1], ratios)
     industries = domains.get_level_values("industry")
     models = {code: get_model("ces", settings.model_for(code)) for code in sorted(set(industries))}
     wanted = any(model.takes_signals for model in models.values())
-    signals = first_stage(inputs, ratios) if wanted else None
+    signals = first_stage(inputs, ratios, known[_LEARNED]) if wanted else None
     jobs = []
     for industry, model in models.items():
         rows = industries == industry
@@ -99,10 +108,18 @@ def _unit_reports(
     )
 
 
-def _month(direct: pd.DataFrame, expected: "pd.Series[float]") -> pd.DataFrame:
-    """Add the predictor, and lend variances to any industry that has none of its own."""
-    month = direct.assign(predictor=expected)
-    observed = (month["variance"] > 0) & month["ratio"].notna()
+def _month(direct: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
+    """Add what the past says, and fill the variances that no sample size can stand in for.
+
+    They are learned from past errors. With no past, the other industries lend theirs.
+    """
+    month = direct.assign(**{str(name): known[name] for name in known})
+    sampled = month["ratio"].notna()
+    lacking = ~((month["variance"] > 0) & sampled).groupby("industry").transform("any")
+    wanted = sampled & ~(month["variance"] > 0) & (lacking | month["respondents"].isna())
+    month[_IS_LEARNED] = wanted & month[_LEARNED].notna()
+    month["variance"] = month["variance"].mask(month[_IS_LEARNED], month[_LEARNED])
+    observed = (month["variance"] > 0) & sampled
     lacking = ~observed.groupby("industry").transform("any")
     if lacking.any() and observed.any():
         borrowed = smoothed_variances(_area_data(month, CesSettings()))
@@ -113,12 +130,17 @@ def _month(direct: pd.DataFrame, expected: "pd.Series[float]") -> pd.DataFrame:
 def _area_data(month: pd.DataFrame, settings: CesSettings) -> AreaData:
     respondents = month["respondents"].to_numpy(dtype=float)
     cluster_names = settings.cluster_covariates
+    size = month[_EMPLOYMENT].to_numpy() if np.isnan(respondents).any() else respondents
+    # Learned variances are smooth already.
+    learned = month[_IS_LEARNED].any() and (month[_IS_LEARNED] | month["ratio"].isna()).all()
+    variance = month[_LEARNED if learned else "variance"].to_numpy(dtype=float)
     return AreaData(
         estimate=month["ratio"].to_numpy(dtype=float),
-        variance=month["variance"].to_numpy(dtype=float),
+        variance=variance,
+        variances_known=bool(learned),
         respondents=respondents,
         covariates=_matrix(month, ("predictor", *settings.covariates)),
-        variance_covariates=np.log(np.maximum(respondents, 1))[:, None],
+        variance_covariates=np.log(np.maximum(size, 1))[:, None],
         cluster_covariates=_matrix(month, cluster_names) if cluster_names else None,
         synthetic=month["predictor"].to_numpy(dtype=float),
     )

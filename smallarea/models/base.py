@@ -49,6 +49,8 @@ class Posterior:
     details: dict[str, Any] = field(default_factory=dict)
     # The part of `sd` that a domain shares with its state's other industries.
     shared_sd: Floats | None = None
+    # Whatever else the model publishes for each domain, by the name of its column.
+    columns: dict[str, Floats] = field(default_factory=dict, repr=False)
     # A level and its interval, worked out before the draws were let go.
     bounds: tuple[float, Floats, Floats] | None = field(default=None, repr=False)
 
@@ -72,6 +74,7 @@ class Model(Generic[DataT]):
     cannot take these data, or returns None. `fallback` names the next simpler model. `months`
     is how many months it reads, the reference month included. A `unit_level` model fits metro
     areas from their reports. One that `takes_signals` gets its months through the first stage.
+    A `caveat` is a known weakness, which every run that chooses the model warns of.
     """
 
     name: str
@@ -82,3 +85,4 @@ class Model(Generic[DataT]):
     months: int = 1
     unit_level: bool = False
     takes_signals: bool = False
+    caveat: str | None = None

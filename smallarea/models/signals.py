@@ -15,6 +15,7 @@ class Signals:
     """
 
     expected: Floats
+    usual: Floats
     own: Floats
     common_sd: Floats
     state_signal: Floats

@@ -10,7 +10,9 @@ from smallarea.core.months import month_range
 from smallarea.models.signals import Signals
 
 
-def first_stage(inputs: CesInputs, ratios: pd.DataFrame) -> Signals | None:
+def first_stage(
+    inputs: CesInputs, ratios: pd.DataFrame, learned: "pd.Series[float]"
+) -> Signals | None:
     """Join the census's `ratios` to the direct estimates since the benchmark."""
     window, domains = inputs.window, ratios.index
     recent = month_range(window.first_modelled, window.month)
@@ -21,6 +23,11 @@ def first_stage(inputs: CesInputs, ratios: pd.DataFrame) -> Signals | None:
         .astype(float)
         for name in ("ratio", "variance", "respondents")
     )
+    unknown = ratio.notna() & variance.isna() & respondents.isna()
+    variance = variance.mask(
+        unknown if (variance > 0).any(axis=None) else ratio.notna(), learned, axis=0
+    )
+    respondents = respondents.fillna(20.0)
     if not (variance > 0).any(axis=None):
         return None
     industry, state = (

@@ -75,6 +75,7 @@ def signals(
     rho = loading[industry]
     return Signals(
         expected=1 + common[industry] + ahead.own,
+        usual=1 + ahead.common[industry] + ahead.own,
         own=ahead.own,
         common_sd=np.sqrt(common_variance[industry]),
         state_signal=np.sqrt(ahead.own_variance) * rho * score,

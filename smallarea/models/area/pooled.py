@@ -120,10 +120,18 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     return replace(
         posterior,
         shared_sd=np.minimum(shared, posterior.sd),
+        columns=_forecasts(told, design, draws, unit) if data.signals else {},
         mean=posterior.mean + told.expected,
         draws=posterior.draws + told.expected,
         details=posterior.details | {"first_stage": data.signals is not None},
     )
+
+
+def _forecasts(
+    told: Signals, design: Design, draws: engines.Draws, unit: float
+) -> dict[str, Floats]:
+    before_own_estimate = _components(design, draws)[0].mean(axis=(0, 1))
+    return {"usual_ratio": told.usual, "forecast_ratio": told.expected + unit * before_own_estimate}
 
 
 def _without_first_stage(data: AreaData) -> Signals:
@@ -132,6 +140,7 @@ def _without_first_stage(data: AreaData) -> Signals:
     typical, ones = float(variance[data.sampled].mean()), np.ones(len(variance))
     return Signals(
         expected=np.median(estimates) * ones,
+        usual=np.nan * ones,
         own=0 * ones,
         common_sd=np.sqrt(typical + estimates.var()) * ones,
         state_signal=0 * ones,

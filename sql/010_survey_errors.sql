@@ -1,0 +1,12 @@
+-- Direct estimates may come without a count of respondents.
+ALTER TABLE ces_direct_used ALTER COLUMN respondents DROP NOT NULL;
+
+ALTER TABLE ces_estimates
+    -- Under `pooled`: the ratio that the domain's own past predicts, and that ratio once this
+    -- month's estimates in other states and industries are known.
+    ADD COLUMN usual_ratio    double precision,
+    ADD COLUMN forecast_ratio double precision;
+
+CALL make_released_views('ces');
+CREATE OR REPLACE VIEW current_ces_estimates AS
+SELECT r.month, r.closing, e.* FROM current_releases r JOIN ces_estimates e USING (release_id);
