@@ -1,4 +1,4 @@
-"""What is listed for review."""
+"""What is listed for review, and who may approve it."""
 
 from pydantic import Field
 
@@ -12,3 +12,9 @@ class Screening(Options):
     rule: ScreeningRule = "posterior_predictive"
     q: float = Field(default=0.05, gt=0, lt=1)
     far_out: float = Field(default=10, gt=0)
+
+
+class ReviewSettings(Options):
+    """An office's rules for signing a month off."""
+
+    independent_approver: bool = False
