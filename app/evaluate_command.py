@@ -36,6 +36,15 @@ def evaluate(
     truth: Annotated[
         Path | None, Option(metavar="FILE", help="By default the loaded census.")
     ] = None,
+    early_benchmark: Annotated[
+        int | None,
+        Option(
+            min=1,
+            max=12,
+            metavar="1-12",
+            help="Benchmark each cycle again in this calendar month, such as 3 for March.",
+        ),
+    ] = None,
     replicates: Annotated[int | None, Option(min=2, help="By default a study's full size.")] = None,
     out: Annotated[
         Path | None, Option(metavar="FOLDER", help="For the tables and the report.")
@@ -65,7 +74,7 @@ def evaluate(
             from smallarea.flows.backtest import backtest
 
             years = sorted(map(int, listed(cycles)))
-            number, found = backtest(survey, names, years, truth, options)
+            number, found = backtest(survey, names, years, truth, options, early_benchmark)
         from smallarea.evaluation.backtests.scores import LOSSES
         from smallarea.publishing.html.rendering import render
         from smallarea.publishing.table_files import write_file
@@ -79,14 +88,16 @@ def evaluate(
         }
         write_file(render("backtest_report.html", **values).encode(), folder / "report.html")
         write_file(found.settings.encode(), folder / "recommended.toml")
-        show_table(found.tables["overall"], f"Backtest {number}")
+        print(f"\nBacktest {number}. Errors are in jobs, and a share is of the direct estimate's.")
+        for title, table in found.headlines.items():
+            show_table(table, title)
         print(
             f"\nRecommended for smallarea.toml:\n\n{found.settings}\nSee {folder / 'report.html'}"
         )
     elif not study:
         print(f"Choose one of: backtest, {', '.join(study_names())}")
-    elif cycles or truth:
-        raise InputError("--cycles and --truth are for a backtest.")
+    elif cycles or truth or early_benchmark:
+        raise InputError("--cycles, --truth and --early-benchmark are for a backtest.")
     else:
         cores, resolved = settings.workers or available_cores(), engines.resolve(settings.sampling)
         if out:

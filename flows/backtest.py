@@ -7,7 +7,7 @@ from prefect import flow
 
 from smallarea.core.names import SurveyName
 from smallarea.core.progress import month_progress
-from smallarea.evaluation.backtests.replay import Replay, cycle_months, true_levels
+from smallarea.evaluation.backtests.replay import Replay, cycle_months, early_benchmark_in, true_levels
 from smallarea.evaluation.backtests.scores import Backtest
 from smallarea.fitting.request import RunOptions, make_request
 from smallarea.flows.alerts import options
@@ -24,10 +24,12 @@ def backtest(
     cycles: list[int],
     truth_file: Path | None = None,
     chosen: RunOptions | None = None,
+    early_benchmark: int | None = None,
 ) -> tuple[int, Backtest]:
     """Replay each cycle on its preliminary inputs, and return the stored backtest and its id.
 
-    Finished fits are kept, so running it again resumes it.
+    Finished fits are kept, so running it again resumes it. `early_benchmark` is a calendar month
+    whose census the rest of each cycle starts from.
     """
     chosen = chosen or RunOptions()
     settings = chosen.settings()
@@ -42,7 +44,11 @@ def backtest(
             }
             # No release or decision of its own survey may reach a replay. JOLTS may need CES's.
             marks = latest_marks(connection) | {f"{survey}_releases": 0, "decisions": 0}
-        replays = {(cycle, model): Replay() for cycle in months for model in models}
+        replays = {
+            (cycle, model): Replay(early_benchmark_in(survey, each, early_benchmark))
+            for cycle, each in months.items()
+            for model in models
+        }
         steps = [(cycle, month) for cycle, each in months.items() for month in each]
         with month_progress([month for _, month in steps]) as done:
             for cycle, month in steps:
@@ -58,5 +64,5 @@ def backtest(
                 for replay, planned, futures in started:
                     replay.add(planned, [future.result() for future in futures])
                 done("")
-        found = backtests.score(survey, replays, truth, settings.level)
+        found = backtests.score(survey, replays, truth, settings)
         return backtests.store(database, found, settings, marks), found

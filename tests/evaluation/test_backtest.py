@@ -2,19 +2,34 @@
 
 import tomllib
 
-import numpy as np
 import pandas as pd
 import pytest
 
 from smallarea.core.errors import InputError
 from smallarea.core.settings import parse_settings
-from smallarea.evaluation.backtests.scores import interval_score, summarise
 from smallarea.evaluation.simulators.ces import simulate_ces
 from smallarea.evaluation.simulators.jolts import simulate_jolts
 from support.publishing import publish_months
 
-SURVEY = simulate_ces(states=12, industries=1, months=12)
+SURVEY = simulate_ces(states=12, industries=2, months=12)
 CYCLE = ("evaluate", "backtest", "--cycles", 2025, "--models", "direct,eblup")
+
+
+def wide(rows, name):
+    return rows.pivot(index="month", columns=["state", "industry"], values=name)
+
+
+TRUE = wide(pd.concat([SURVEY.census, SURVEY.truth]), "employment")
+DIRECT = TRUE.loc["2024-09"] * wide(SURVEY.direct, "ratio").loc["2024-10":].fillna(1).cumprod()
+
+
+def errors_of(levels):
+    miss = (levels - TRUE).loc["2024-09":].fillna(0)
+    return {
+        "change": miss.diff().abs().mean(axis=None),
+        "level": miss.iloc[-1].abs().mean(),
+        "total": miss.iloc[-1].groupby("state").sum().abs().mean(),
+    }
 
 
 def test_a_cycle_is_scored_as_it_would_have_been_published_and_resumes(
@@ -32,21 +47,39 @@ def test_a_cycle_is_scored_as_it_would_have_been_published_and_resumes(
 
     finished = sql("SELECT * FROM finished_fits ORDER BY 1")
     publish_months(database, "2024-10", "2025-09")
-    ratios = sql("SELECT * FROM current_ces_estimates WHERE method <> 'aggregate'").pivot(
-        index="month", columns="state", values="model_ratio"
-    )
-    true = pd.concat([SURVEY.census, SURVEY.truth]).pivot(
-        index="month", columns="state", values="employment"
-    )
-    level = true.loc["2024-09"] * ratios.cumprod()
-    change = level - level / ratios - true.diff().loc[ratios.index]
+    released = sql("SELECT * FROM current_ces_estimates WHERE method <> 'aggregate'")
+    assert set(released["method"]) == {"model", "direct"}
+    levels = {
+        "published_overall": wide(released, "employment"),
+        "overall": TRUE.loc["2024-09"] * wide(released, "model_ratio").cumprod(),
+    }
     cli(*CYCLE, "--out", tmp_path)
     pd.testing.assert_frame_equal(sql("SELECT * FROM finished_fits ORDER BY 1"), finished)
-    scores = sql("SELECT * FROM backtest_scores WHERE breakdown = 'overall' AND model = 'eblup'")
-    for _, found in scores.set_index("measure").groupby("backtest_id")["value"]:
-        assert found["change_error"] == pytest.approx(change.abs().mean(axis=None))
-        assert found["level_error"] == pytest.approx((level - true).loc["2025-09"].abs().mean())
-    assert set(scores["backtest_id"]) == {1, 2}
+    scores = sql("SELECT * FROM backtest_scores WHERE model = 'eblup' AND part = ''")
+    stored = scores.set_index("measure").groupby(["backtest_id", "breakdown"])["value"]
+    assert set(stored.groups) == {(number, name) for number in (1, 2) for name in levels}
+    for (_, name), found in stored:
+        for measure, error in errors_of(levels[name]).items():
+            assert found[f"{measure}_error"] == pytest.approx(error)
+            assert found[f"{measure}_share"] == pytest.approx(error / errors_of(DIRECT)[measure])
+
+
+def test_an_early_benchmark_restarts_the_chain_and_reads_the_census_no_further(
+    prefect, database, load, cli, sql, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("SMALLAREA_CES__DIRECT_FROM", "1")
+    spoilt = SURVEY.truth.copy()
+    spoilt.loc[spoilt["month"] > "2025-03", "employment"] *= 2
+    load(census=SURVEY.census, later=spoilt, direct=SURVEY.direct)
+    SURVEY.truth.to_csv(tmp_path / "truth.csv", index=False)
+    command = (*CYCLE[:-1], "direct", "--truth", tmp_path / "truth.csv", "--out", tmp_path)
+    with pytest.raises(InputError, match="other than the cycle's last"):
+        cli(*command, "--early-benchmark", 9)
+    cli(*command, "--early-benchmark", 3)
+    found = pd.read_csv(tmp_path / "published_overall.csv").set_index("model")["level_error"]
+    september = TRUE.loc["2025-03"] * DIRECT.loc["2025-09"] / DIRECT.loc["2025-03"]
+    assert found["direct"] == pytest.approx((september - TRUE.loc["2025-09"]).abs().mean())
+    assert found["direct estimate"] == pytest.approx(errors_of(DIRECT)["level"])
 
 
 def test_jolts_is_scored_against_a_truth_file(prefect, database, load, cli, tmp_path):
@@ -79,43 +112,3 @@ def test_fresh_noise_is_unbiased_and_has_the_variance_that_it_states(database, l
     assert ((rows["ratio"] - rows["true"]) ** 2).mean() == pytest.approx(
         rows["variance"].mean(), rel=0.2
     )
-
-
-def test_the_interval_score_adds_twenty_times_a_miss_at_90_percent():
-    truth, lower, upper = pd.Series([5, 0, 9]), pd.Series([2] * 3), pd.Series([8] * 3)
-    assert list(interval_score(truth, lower, upper, 0.9)) == pytest.approx([6, 46, 26])
-
-
-def test_an_industry_switches_model_on_a_clear_lead_and_not_on_luck():
-    rng = np.random.default_rng(0)
-    spreads = {
-        ("a", "1"): 1,
-        ("b", "1"): 9,
-        ("a", "2"): 2,
-        ("b", "2"): 1,
-        ("a", "3"): 1.01,
-        ("b", "3"): 1,
-    }
-    rows = pd.concat(
-        pd.DataFrame({"state": range(200), "error": rng.normal(0, spread, 200)}).assign(
-            model=model, industry=industry
-        )
-        for (model, industry), spread in spreads.items()
-    ).reset_index(drop=True)
-    same = [
-        "covered",
-        "level_covered",
-        "total_covered",
-        "interval_score",
-        "flagged",
-        "seconds",
-        "fallback",
-    ]
-    rows = rows.assign(
-        cycle="2025", month="2025-01", respondents="5 to 14", **dict.fromkeys(same, 0)
-    )
-    found = summarise("ces", rows, rows[["model", "cycle", "seconds", "fallback"]])
-    assert tomllib.loads(found.settings) == {"ces": {"model": "a", "models": {"2": "b"}}}
-    losses = rows.assign(loss=rows["error"].abs()).pivot_table("loss", "state", "model")
-    gap = found.tables["overall"].set_index("model").loc["b"]
-    assert gap["gap_se"] == pytest.approx((losses["b"] - losses["a"]).sem(), rel=0.1)

@@ -3,9 +3,28 @@
 import pandas as pd
 
 from smallarea.core.errors import InputError
+from smallarea.core.settings import Settings
+from smallarea.evaluation.backtests.measures import DIRECT, interval_score, size_class
 from smallarea.jolts.codes import ALL_INDUSTRIES, DOMAIN, counted_in_total
 
 _KEY = ["month", *DOMAIN]
+
+
+def scored(estimates: pd.DataFrame, truth: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Return the errors of one model's cycle, and of its input, by domain and month."""
+    rows = with_truth(estimates, truth)
+    is_state, bounds = rows["method"] != "aggregate", (rows["lower"], rows["upper"])
+    covered, sampled = rows["level"].between(*bounds), is_state & rows["direct"].notna()
+    kept = rows[_KEY].assign(respondents=size_class(rows["respondents"].where(is_state)))
+    model = kept.assign(
+        error=(rows["estimate"] - rows["level"]).where(sampled),
+        covered=covered.where(is_state),
+        total_covered=covered.where(~is_state),
+        interval_score=interval_score(rows["level"], *bounds, settings.level).where(is_state),
+        flagged=rows["flagged"],
+    )
+    direct = kept.assign(error=rows["direct"] - rows["level"], model=DIRECT)[sampled]
+    return pd.concat([model, direct], ignore_index=True).assign(published=False)
 
 
 def with_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:

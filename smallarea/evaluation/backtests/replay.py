@@ -1,7 +1,7 @@
 """Replaying past months under one model after another, with nothing published."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,12 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection, text
 
+from smallarea.ces import survey as ces
 from smallarea.core.errors import InputError
 from smallarea.core.months import add_months, month_range
 from smallarea.core.settings import Settings
-from smallarea.evaluation.backtests.scores import Backtest
+from smallarea.evaluation.backtests.measures import DIRECT
+from smallarea.evaluation.backtests.scores import SCORERS, Backtest, summarise
 from smallarea.fitting.jobs import FitJob, FitResult
 from smallarea.fitting.request import Request
 from smallarea.inputs.kinds import CENSUS, JOLTS_TRUTH
@@ -24,21 +26,31 @@ from smallarea.store.loads import rows_in_force
 from smallarea.store.releases import Fitted
 from smallarea.store.snapshot import Snapshot
 
+_ADDED = ["month", "benchmark_month"]
+
 
 @dataclass
 class Replay:
-    """One model's way through one cycle. A month builds on the replay's own earlier months."""
+    """One model's way through one cycle. A month builds on the replay's own earlier months.
 
+    The CES months after `early_benchmark` chain from its census, and read the census no further.
+    """
+
+    early_benchmark: str | None = None
     estimates: list[pd.DataFrame] = field(default_factory=list)
     fits: list[pd.DataFrame] = field(default_factory=list)
     derived: list[pd.DataFrame] = field(default_factory=list)
 
     def plan(self, snapshot: Snapshot, request: Request, validate: bool) -> "Planned":
         survey = get_survey(request.survey)
-        reading = survey.read(snapshot, request)
+        reading: Reading[Any]
+        if self.early_benchmark and request.month > self.early_benchmark:
+            reading = ces.read(snapshot, request, self.early_benchmark)
+        else:
+            reading = survey.read(snapshot, request)
         inputs = reading.inputs
-        if request.survey == "ces" and self.estimates:
-            inputs = replace(inputs, previous=self.estimates[-1].drop(columns="month"))
+        if request.survey == "ces" and inputs.previous is not None:
+            inputs = replace(inputs, previous=self.estimates[-1].drop(columns=_ADDED))
         if self.derived:
             rows = pd.concat([inputs.direct, *self.derived], ignore_index=True)
             key = [
@@ -66,7 +78,7 @@ class Replay:
                 month=month, model=model, seconds=seconds
             )
         )
-        self.estimates.append(release.estimates.assign(month=month))
+        self.estimates.append(release.estimates.assign(month=month, benchmark_month=release.benchmark))
         if planned.reading.has_reports:
             direct = planned.reading.inputs.direct
             self.derived.append(direct[direct["month"] == month])
@@ -94,6 +106,23 @@ def cycle_months(connection: Connection, survey: str, year: int, settings: Setti
     return months
 
 
+def early_benchmark_in(
+    survey: str, months: Sequence[str], calendar_month: int | None
+) -> str | None:
+    """Return the month of a cycle that is to be benchmarked early."""
+    if calendar_month is None:
+        return None
+    if survey != "ces":
+        raise InputError("Only CES is benchmarked to a census.")
+    for month in months[:-1]:
+        if int(month[5:]) == calendar_month:
+            return month
+    raise InputError(
+        "An early benchmark is in a month from 1 to 12, other than the cycle's last, "
+        f"{int(months[-1][5:])}."
+    )
+
+
 def true_levels(
     connection: Connection, survey: str, months: Sequence[str], file: Path | None
 ) -> pd.DataFrame:
@@ -111,10 +140,30 @@ def true_levels(
     return truth[truth["month"].isin(months)]
 
 
+def score_replays(
+    survey: str,
+    replays: Mapping[tuple[str, str], Replay],
+    truth: Mapping[str, pd.DataFrame],
+    settings: Settings,
+) -> Backtest:
+    """`replays` are by cycle and model, and `truth` by cycle."""
+    rows, fits = [], []
+    (_, first_model), first = next(iter(replays.items()))
+    for (cycle, model), replay in replays.items():
+        scored = SCORERS[survey](pd.concat(replay.estimates), truth[cycle], settings)
+        scored = scored if model == first_model else scored[scored["model"] != DIRECT]
+        rows.append(scored.fillna({"model": model}).assign(cycle=cycle))
+        fits.append(pd.concat(replay.fits).assign(cycle=cycle))
+    found = summarise(survey, pd.concat(rows, ignore_index=True), pd.concat(fits), settings)
+    early = first.early_benchmark
+    return replace(found, early_benchmark=int(early[5:]) if early else None)
+
+
 def store_backtest(
     connection: Connection, found: Backtest, settings: Settings, marks: dict[str, int]
 ) -> int:
     """Store the scores and the recommendation, and return the backtest's id."""
+    early = {"early_benchmark": found.early_benchmark} if found.early_benchmark else {}
     backtest_id: int = connection.execute(
         text(
             "INSERT INTO backtests (survey, settings, marks, recommendation) "
@@ -122,7 +171,7 @@ def store_backtest(
         ),
         {
             "survey": found.survey,
-            "settings": to_json(settings.of_method(found.survey)),
+            "settings": to_json(settings.of_method(found.survey) | early),
             "marks": to_json(marks),
             "recommendation": found.settings,
         },
