@@ -1,5 +1,7 @@
 """CES estimates against the true levels."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -26,7 +28,7 @@ def scored(estimates: pd.DataFrame, truth: pd.DataFrame, settings: Settings) -> 
         respondents=size_class(rows["respondents"], rows["benchmark"]),
         # The count at the start of a cycle decides its method, unless the settings name the domain.
         deciding_count=counted.groupby(DOMAIN)["respondents"].transform("first").astype(float),
-        chosen_method=rows[DOMAIN].agg("/".join, axis=1).map(settings.ces.methods),
+        chosen_method=(rows["state"] + "/" + rows["area"] + "/" + rows["industry"]).map(settings.ces.methods),
         has_direct=rows["direct_ratio"].notna(),
     )
     totals = _totals(estimates, rows)
@@ -65,11 +67,12 @@ def scored(estimates: pd.DataFrame, truth: pd.DataFrame, settings: Settings) -> 
 def with_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     """Add true levels and ratios to one cycle's domains, leaving out any that lacks a month."""
     rows = estimates[estimates["method"] != "aggregate"].sort_values([*DOMAIN, "month"])
-    rows = rows.assign(
-        in_total=rows.groupby(_AREA_MONTH)["industry"]
-        .transform(lambda codes: codes.isin(outermost(frozenset(codes))))
-        .astype(bool)
-    )
+    industries = defaultdict(set)
+    domains = list(zip(*(rows[key].tolist() for key in DOMAIN), strict=True))
+    for state, area, industry in domains:
+        industries[state, area].add(industry)
+    parts = {place: outermost(frozenset(codes)) for place, codes in industries.items()}
+    rows["in_total"] = [industry in parts[state, area] for state, area, industry in domains]
     rows["total_parts"] = rows.groupby(_AREA_MONTH)["in_total"].transform("sum")
     true = truth[truth["employment"] > 0].rename(columns={"employment": "true_level"})
     rows = rows.merge(true[["month", *DOMAIN, "true_level"]], validate="one_to_one")

@@ -98,7 +98,7 @@ def summarise(survey: str, rows: pd.DataFrame, fits: pd.DataFrame, settings: Set
     if survey != "ces":
         return Backtest(survey, tables, best, by_industry)
     model, present = everywhere["model"].astype("str"), settings.ces.direct_from
-    chosen = everywhere[model == everywhere["industry"].map(by_industry).fillna(best)]
+    chosen = everywhere[model == everywhere["industry"].map(lambda code: by_industry.get(code, best))]
     table = direct_from.by_threshold(chosen, everywhere[model == DIRECT], present)
     if table is not None:
         table.insert(1, "model", best)
