@@ -7,7 +7,12 @@ from prefect import flow
 
 from smallarea.core.names import SurveyName
 from smallarea.core.progress import month_progress
-from smallarea.evaluation.backtests.replay import Replay, cycle_months, early_benchmark_in, true_levels
+from smallarea.evaluation.backtests.replay import (
+    Replay,
+    cycle_months,
+    early_benchmark_in,
+    true_levels,
+)
 from smallarea.evaluation.backtests.scores import Backtest
 from smallarea.fitting.request import RunOptions, make_request
 from smallarea.flows.alerts import options

@@ -28,7 +28,9 @@ def scored(estimates: pd.DataFrame, truth: pd.DataFrame, settings: Settings) -> 
         respondents=size_class(rows["respondents"], rows["benchmark"]),
         # The count at the start of a cycle decides its method, unless the settings name the domain.
         deciding_count=counted.groupby(DOMAIN)["respondents"].transform("first").astype(float),
-        chosen_method=(rows["state"] + "/" + rows["area"] + "/" + rows["industry"]).map(settings.ces.methods),
+        chosen_method=(rows["state"] + "/" + rows["area"] + "/" + rows["industry"]).map(
+            settings.ces.methods
+        ),
         has_direct=rows["direct_ratio"].notna(),
     )
     totals = _totals(estimates, rows)

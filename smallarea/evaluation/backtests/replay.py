@@ -78,7 +78,9 @@ class Replay:
                 month=month, model=model, seconds=seconds
             )
         )
-        self.estimates.append(release.estimates.assign(month=month, benchmark_month=release.benchmark))
+        self.estimates.append(
+            release.estimates.assign(month=month, benchmark_month=release.benchmark)
+        )
         if planned.reading.has_reports:
             direct = planned.reading.inputs.direct
             self.derived.append(direct[direct["month"] == month])

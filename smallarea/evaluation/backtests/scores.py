@@ -98,7 +98,9 @@ def summarise(survey: str, rows: pd.DataFrame, fits: pd.DataFrame, settings: Set
     if survey != "ces":
         return Backtest(survey, tables, best, by_industry)
     model, present = everywhere["model"].astype("str"), settings.ces.direct_from
-    chosen = everywhere[model == everywhere["industry"].map(lambda code: by_industry.get(code, best))]
+    chosen = everywhere[
+        model == everywhere["industry"].map(lambda code: by_industry.get(code, best))
+    ]
     table = direct_from.by_threshold(chosen, everywhere[model == DIRECT], present)
     if table is not None:
         table.insert(1, "model", best)
@@ -109,7 +111,8 @@ def summarise(survey: str, rows: pd.DataFrame, fits: pd.DataFrame, settings: Set
 def _tables(
     survey: str, rows: pd.DataFrame, fits: pd.DataFrame, best: str
 ) -> dict[str, pd.DataFrame]:
-    groups = {"overall": []} | {name: [key] for name, key in _BREAKDOWNS.items() if key in rows}
+    groups: dict[str, list[str]] = {"overall": []}
+    groups |= {name: [key] for name, key in _BREAKDOWNS.items() if key in rows}
     tables = {}
     for name, keys in groups.items():
         found = gaps(rows, keys, best, 1 if survey == "ces" else 2)
@@ -131,7 +134,7 @@ def _scores(survey: str, rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFram
     def mean(values: pd.Series) -> pd.Series:
         return values.astype(float).groupby(by, observed=True).mean()
 
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name, source in _ERRORS[survey].items():
         loss = mean(rows[source].abs() ** power) ** (1 / power)
         own = loss.where(loss.index.get_level_values("model") == DIRECT)
