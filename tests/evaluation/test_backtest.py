@@ -6,9 +6,14 @@ import pandas as pd
 import pytest
 
 from smallarea.core.errors import InputError
+from smallarea.core.months import month_range
 from smallarea.core.settings import parse_settings
+from smallarea.evaluation.backtests.replay import Replay, early_benchmark_in, score_replays
 from smallarea.evaluation.simulators.ces import simulate_ces
 from smallarea.evaluation.simulators.jolts import simulate_jolts
+from smallarea.fitting.jobs import finish
+from smallarea.fitting.request import RunOptions, make_request
+from smallarea.store.snapshot import Snapshot, latest_marks
 from support.publishing import publish_months
 
 SURVEY = simulate_ces(states=12, industries=2, months=12)
@@ -24,7 +29,7 @@ DIRECT = TRUE.loc["2024-09"] * wide(SURVEY.direct, "ratio").loc["2024-10":].fill
 
 
 def errors_of(levels):
-    miss = (levels - TRUE).loc["2024-09":].fillna(0)
+    miss = (levels - TRUE).loc["2024-09" : levels.index[-1]].fillna(0)
     return {
         "change": miss.diff().abs().mean(axis=None),
         "level": miss.iloc[-1].abs().mean(),
@@ -39,6 +44,8 @@ def test_a_cycle_is_scored_as_it_would_have_been_published_and_resumes(
     with pytest.raises(InputError, match="No true level for 2024-10"):
         cli(*CYCLE, "--out", tmp_path)
     load(later=SURVEY.truth)
+    with pytest.raises(InputError, match="other than the cycle's last"):
+        cli(*CYCLE, "--early-benchmark", 9, "--out", tmp_path)
     cli(*CYCLE, "--out", tmp_path)
     assert sql("SELECT * FROM releases").empty
     recommended = tomllib.loads((tmp_path / "recommended.toml").read_text())
@@ -64,22 +71,31 @@ def test_a_cycle_is_scored_as_it_would_have_been_published_and_resumes(
             assert found[f"{measure}_share"] == pytest.approx(error / errors_of(DIRECT)[measure])
 
 
-def test_an_early_benchmark_restarts_the_chain_and_reads_the_census_no_further(
-    prefect, database, load, cli, sql, tmp_path, monkeypatch
-):
-    monkeypatch.setenv("SMALLAREA_CES__DIRECT_FROM", "1")
+def test_an_early_benchmark_restarts_the_chain_and_reads_the_census_no_further(database, load):
     spoilt = SURVEY.truth.copy()
-    spoilt.loc[spoilt["month"] > "2025-03", "employment"] *= 2
-    load(census=SURVEY.census, later=spoilt, direct=SURVEY.direct)
-    SURVEY.truth.to_csv(tmp_path / "truth.csv", index=False)
-    command = (*CYCLE[:-1], "direct", "--truth", tmp_path / "truth.csv", "--out", tmp_path)
-    with pytest.raises(InputError, match="other than the cycle's last"):
-        cli(*command, "--early-benchmark", 9)
-    cli(*command, "--early-benchmark", 3)
-    found = pd.read_csv(tmp_path / "published_overall.csv").set_index("model")["level_error"]
-    september = TRUE.loc["2025-03"] * DIRECT.loc["2025-09"] / DIRECT.loc["2025-03"]
-    assert found["direct"] == pytest.approx((september - TRUE.loc["2025-09"]).abs().mean())
-    assert found["direct estimate"] == pytest.approx(errors_of(DIRECT)["level"])
+    spoilt.loc[spoilt["month"] > "2024-11", "employment"] *= 2
+    months = month_range("2024-10", "2025-01")
+    replays = []
+    for later in (spoilt, SURVEY.truth):
+        load(census=SURVEY.census, later=later, direct=SURVEY.direct)
+        replays.append(replay := Replay(early_benchmark_in("ces", months, 11)))
+        with database.connect() as connection:
+            for month in months:
+                request = make_request("ces", month, options=RunOptions(model="eblup"))
+                planned = replay.plan(
+                    Snapshot(connection, latest_marks(connection)), request, False
+                )
+                replay.add(planned, [finish(job) for job in planned.jobs])
+    first, second = (pd.concat(each.estimates) for each in replays)
+    pd.testing.assert_frame_equal(first, second)
+
+    found = score_replays("ces", {("2025", "eblup"): replay}, {"2025": later}, request.settings)
+    for name, ratio in ("published_overall", "ratio"), ("overall", "model_ratio"):
+        ratios = wide(second.query("method != 'aggregate'"), ratio)
+        january = TRUE.loc["2024-11"] * ratios.loc["2024-12":].prod()
+        errors = found.tables[name].set_index("model")["level_error"]
+        assert errors["eblup"] == pytest.approx((january - TRUE.loc["2025-01"]).abs().mean())
+        assert errors["direct estimate"] == pytest.approx(errors_of(DIRECT[:"2025-01"])["level"])
 
 
 def test_jolts_is_scored_against_a_truth_file(prefect, database, load, cli, tmp_path):
