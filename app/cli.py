@@ -14,6 +14,7 @@ from smallarea.app import (
     demo,
     evaluate_command,
     history_commands,
+    load_command,
     model_commands,
     review_commands,
     run_commands,
@@ -31,7 +32,7 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
-    data_commands.load,
+    load_command.load,
     run_commands.run,
     run_commands.cycle,
     run_commands.backfill,

@@ -1,43 +1,136 @@
-"""How CES industry codes nest, so that no job is counted twice in a total."""
+"""CES's industries, as BLS's list for states and areas (`sm.industry`) has them.
+
+A code is a supersector and then a NAICS code, filled with zeros. The tables leave those zeros off.
+"""
 
 import re
-from functools import cache
+
+from smallarea.tables.hierarchy import Tree, parents_of
 
 ALL_INDUSTRIES = "00000000"
 
-_GOODS = {"06", "10", "15", "20", "30", "31", "32"}
-_PRIVATE_SERVICES = {"08", "40", "41", "42", "43", "50", "55", "60", "65", "70", "80"}
-# The groups of supersectors that the digits of a code do not show.
-_GROUPS = {
-    "05": _GOODS | _PRIVATE_SERVICES,
-    "06": _GOODS,
-    "07": _PRIVATE_SERVICES | {"90"},
-    "08": _PRIVATE_SERVICES,
-    "15": {"10", "20"},
-    "30": {"31", "32"},
-    "40": {"41", "42", "43"},
+# Wholes that are these parts and no more. Retail's and information's depend on the NAICS edition.
+_PARTS = {
+    "00": "05 90",
+    "05": "06 08",
+    "06": "15 30",
+    "08": "40 50 55 60 65 70 80",
+    "10": "101133 1021",
+    "15": "10 20",
+    "20": "20236 20237 20238",
+    "30": "31 32",
+    "31": "31321 31327 31331 31332 31333 31334 31335 31336 31337 31339",
+    "32": "32311 32312 32313 32314 32315 32316 32322 32323 32324 32325 32326",
+    "40": "41 42 43",
+    "41": "41423 41424 41425",
+    "43": "4322 43400089",
+    "55": "5552 5553",
+    "60": "6054 6055 6056",
+    "6056": "60561 60562",
+    "65": "6561 6562",
+    "6562": "65620013 65624",
+    "65620013": "65621 65622 65623",
+    "70": "7071 7072",
+    "7071": "70711 70712 70713",
+    "7072": "70721 70722",
+    "80": "80811 80812 80813",
+    "90": "9091 9092 9093",
+    "9091": "90912994 90913366 9091622 9091911 9091912",
+    "9092": "90921611 90922",
+    "9093": "90931611 90932",
+}
+# Parts that the digits do not place, of wholes that have others too.
+_SOME_PARTS = {"43400089": "4348 4349", "90931611": "90936111 90936112", "90932": "9093115"}
+_SPECIAL_AGGREGATES = {
+    "07": "08 90",
+    "10210013": "10211 10213",
+    "20230067": "20236 20237",
+    "31330012": "31331 31332",
+    "31330035": "31333 31335",
+    "31330045": "31334 31335",
+    "31330049": "31334 31339",
+    "32310012": "32311 32312",
+    "32310035": "32313 32314 32315",
+    "32320023": "32322 32323",
+    "32320045": "32324 32325",
+    "32320046": "32324 32326",
+    "42440082": "42448 42452",
+    "43480023": "43484 43492 43493",
+    "55520012": "55521 55522",
+    "55520045": "55524 55525",
+    "90912991": "90912994 90913366 9091622 9091912",
+    "90912993": "90912994 90913366 9091622 9091911",
+    "90919118": "90913366 9091911",
+    "90919119": "90913366 9091622 9091911",
+    "9094": "9092 9093",
+    "90940001": "9092 9093",
+    # Where mining and construction are published as one, construction's parts take its code.
+    **{
+        f"15{naics}": f"20{naics}"
+        for naics in ("236", "2361", "237", "238", "2381", "2382", "2383")
+    },
+}
+# National security and county government cut across the other parts of their governments.
+_LOOSE = {"90912811": "90910000", "90939012": "90930000"}
+_TOTALS = {
+    "00": "Total nonfarm",
+    "05": "Total private",
+    "06": "Goods-producing",
+    "07": "Service-providing",
+    "08": "Private service-providing",
+    "10": "Mining and logging",
+    "20": "Construction",
+    "30": "Manufacturing",
+    "40": "Trade, transportation and utilities",
+    "41": "Wholesale trade",
+    "42": "Retail trade",
+    "43": "Transportation and utilities",
+    "50": "Information",
+    "55": "Financial activities",
+    "60": "Professional and business services",
+    "65": "Education and health services",
+    "70": "Leisure and hospitality",
+    "80": "Other services",
+    "90": "Government",
+    "31": "Durable goods",
+    "32": "Non-durable goods",
 }
 
 
-def contains(outer: str, inner: str) -> bool:
-    """Say whether one industry is part of another. Codes that are not CES's never nest."""
-    if outer == inner:
-        return False
-    if outer == ALL_INDUSTRIES:
-        return True
-    if not re.fullmatch(r"[0-9]{16}", outer + inner) or len(outer) != len(inner):
-        return False
-    detail = outer[2:].rstrip("0")
-    if not detail and inner[:2] in _GROUPS.get(outer[:2], ()):
-        return True
-    return inner.startswith(outer[:2] + detail)
+def _filled(code: str) -> str:
+    return code.ljust(8, "0")
 
 
-@cache
+def _naics_parent(code: str) -> str | None:
+    """Drop a NAICS code's last digit, down to its sector, which is part of its supersector."""
+    if not re.fullmatch(r"[0-9]{8}", code) or _filled(code[:2]) not in _SUPERSECTORS:
+        return None
+    digits = code[:4] if _is_special(code) else code.rstrip("0")[:-1]
+    return _LOOSE.get(code) or _filled(digits if len(digits) >= 4 else code[:2])
+
+
+def _is_special(code: str) -> bool:
+    """BLS numbers a group of a sector's industries as that sector, 00 and two more digits."""
+    return re.fullmatch(r"[0-9]{4}00(?!00)[0-9]{2}", code) is not None
+
+
+_PARENTS = parents_of(_PARTS, 8) | parents_of(_SOME_PARTS, 8)
+_SUPERSECTORS = {code for code in _PARENTS if code.endswith("000000")}
+_SUMS = {
+    _filled(code): tuple(map(_filled, parts.split())) for code, parts in _SPECIAL_AGGREGATES.items()
+}
+INDUSTRIES = Tree(
+    root=ALL_INDUSTRIES,
+    parents=_PARENTS,
+    closed=frozenset(map(_filled, _PARTS)),
+    sums=_SUMS,
+    infer=_naics_parent,
+    loose=lambda code: code in _LOOSE or (_is_special(code) and code not in _PARENTS | _SUMS),
+)
+# The totals that are published wherever their parts are, and their names.
+TOTALS = {_filled(code): name for code, name in _TOTALS.items()}
+
+
 def outermost(industries: frozenset[str]) -> frozenset[str]:
-    """Return the industries that are part of no other, and so can be added up."""
-    kept = {code for code in industries if not any(contains(other, code) for other in industries)}
-    # Total private overlaps service-providing without either holding the other.
-    if {"05000000", "07000000"} <= kept:
-        return outermost(industries - {"07000000"})
-    return frozenset(kept)
+    """Return the industries that can be added up, under BLS's own tree."""
+    return INDUSTRIES.outermost(industries)

@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from smallarea.ces.from_reports.estimator import MatchedSample
+from smallarea.ces.industries import INDUSTRIES
+from smallarea.ces.places import PLACES, Places
 from smallarea.core.months import add_months, benchmark_before
 from smallarea.core.names import DOMAIN_KEYS
 from smallarea.core.settings.ces import CesSettings
 from smallarea.models import fallback_chain
+from smallarea.tables.hierarchy import Tree
 
 DOMAIN = DOMAIN_KEYS["ces"]
 
@@ -62,6 +65,8 @@ class CesInputs:
         default_factory=lambda: pd.DataFrame(columns=[*DOMAIN, "net_jobs"])
     )
     sample: MatchedSample | None = None
+    industries: Tree = field(default=INDUSTRIES, repr=False)
+    places: Places = field(default=PLACES, repr=False)
 
     @classmethod
     def within(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea.ces.from_reports.estimator import memberships
-from smallarea.ces.industries import contains, outermost
+from smallarea.ces.industries import INDUSTRIES, outermost
 from smallarea.ces.inputs import DOMAIN, CesInputs
 from smallarea.core.names import STATEWIDE
 from smallarea.core.settings.tables import Disclosure
@@ -28,7 +28,7 @@ def suppression(estimates: pd.DataFrame, inputs: CesInputs, rule: Disclosure) ->
         rows, cell = memberships(reports, cells[estimates["method"] != "aggregate"])
         cell = np.flatnonzero(estimates["method"] != "aggregate")[cell]
         level = estimates["employment"].to_numpy()
-        respondents = estimates["respondents"].fillna(0).to_numpy()
+        respondents = estimates["respondents"].to_numpy(dtype=float, na_value=np.nan)
         reasons = sensitive_cells(
             reports["employment"].to_numpy()[rows], cell, respondents, level, rule
         )
@@ -60,7 +60,11 @@ def _sums(
     for _, area in estimates.groupby(["state", "area"]):
         codes = dict(zip(area.index, area["industry"], strict=True))
         for total, outer in codes.items():
-            inside = {row: code for row, code in codes.items() if contains(outer, code)}
+            inside = {
+                row: code
+                for row, code in codes.items()
+                if outer != code and INDUSTRIES.holds(outer, code)
+            }
             counted = outermost(frozenset(inside.values()))
             parts = [row for row, code in inside.items() if code in counted]
             if parts and not benchmark[parts].sum() < _NEARLY_WHOLE * benchmark[total]:

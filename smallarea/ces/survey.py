@@ -24,13 +24,14 @@ from smallarea.store.releases import Fitted, Release, StoredRelease
 from smallarea.store.snapshot import Snapshot
 
 
-def read(snapshot: Snapshot, request: Request) -> Reading[CesInputs]:
+def read(snapshot: Snapshot, request: Request, benchmark: str | None = None) -> Reading[CesInputs]:
+    """`benchmark` lets a replay, which has no releases to follow, say which census it is on."""
     settings, month, closing = request.settings.ces, request.month, request.closing
     before = add_months(month, -1)
     base = snapshot.release("ces", before)
-    window = Window.of(month, settings, _benchmark(snapshot, request, base))
+    window = Window.of(month, settings, benchmark or _benchmark(snapshot, request, base))
     census = snapshot.rows(CENSUS, window.first_census, window.benchmark)
-    direct = snapshot.rows(CES_DIRECT, window.first_direct, month, closing, window.first_modelled)
+    direct = snapshot.rows(CES_DIRECT, window.first_direct, month, closing)
     decisions = Decisions(snapshot.decisions("ces", month), DOMAIN)
     reports, net = None, snapshot.rows(BIRTH_DEATH, month, month)
     # An industry is in the survey if it has any row in this cycle or the year before.

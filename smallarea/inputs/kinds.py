@@ -1,6 +1,6 @@
 """The input tables. One definition drives reading a file, storing it and validating a run."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -15,6 +15,7 @@ class Column:
     may be left out of a file, and `nullable` ones left empty; `default` fills both. A code must
     match `pattern`, which `form` puts in words. Digits are zero-filled to `width` if at least
     `padded_from` of them are left. Numbers are at least `minimum`, or above it if `strict`.
+    A column that was `added_later` is not filled in, so a file without it stays the same load.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Column:
     case: Literal["upper", "lower"] | None = None
     minimum: float | None = 0
     strict: bool = False
+    added_later: bool = False
 
     @property
     def numeric(self) -> bool:
@@ -65,6 +67,9 @@ class Kind:
     def required(self) -> list[str]:
         return [column.name for column in self.columns if not column.optional]
 
+    def names_in(self, names: Container[str]) -> list[str]:
+        return [name for name in self.names if name in names]
+
     def lacking(self, names: Collection[str]) -> list[str]:
         """List what a header still needs to be of this kind."""
         missing = [name for name in self.required if name not in names]
@@ -100,7 +105,10 @@ RESPONDENTS = Column("respondents", "whole")
 
 CENSUS = Kind(
     "census",
-    (MONTH, STATE, AREA, INDUSTRY, Column("employment", "count", nullable=True)),
+    (
+        *(MONTH, STATE, AREA, INDUSTRY, Column("employment", "count", nullable=True)),
+        Column("from_qcew", "flag", optional=True, default="false", added_later=True),
+    ),
     key=("month", "state", "area", "industry"),
 )
 CES_DIRECT = Kind(
@@ -112,8 +120,8 @@ CES_DIRECT = Kind(
         AREA,
         INDUSTRY,
         Column("ratio", "real", nullable=True, strict=True),
-        VARIANCE,
-        RESPONDENTS,
+        replace(VARIANCE, optional=True),
+        replace(RESPONDENTS, optional=True, nullable=True),
     ),
     key=("month", "closing", "state", "area", "industry"),
     covariates=True,
@@ -186,6 +194,7 @@ JOLTS_CROSSWALK = Kind(
 _UNIT, _STRATUM = (
     Column(name, "code", pattern=r"\S", form="a name") for name in ("unit", "stratum")
 )
+_EMPLOYER = replace(_UNIT, name="employer", optional=True, nullable=True, added_later=True)
 _WEIGHT = Column("weight", "real", minimum=1)
 CES_REPORTS = Kind(
     "ces_reports",
@@ -194,6 +203,7 @@ CES_REPORTS = Kind(
         Column("employment", "count", nullable=True),
         Column("previous_employment", "count", nullable=True),
         Column("atypical", "flag", optional=True, default="false"),
+        _EMPLOYER,
     ),
     key=("month", "closing", "unit"),
     confidential=True,
@@ -201,6 +211,14 @@ CES_REPORTS = Kind(
 BIRTH_DEATH = Kind(
     "birth_death",
     (MONTH, STATE, AREA, INDUSTRY, Column("net_jobs", "count", minimum=None)),
+    key=CENSUS.key,
+)
+EVENTS = Kind(
+    "events",
+    (
+        *(MONTH, STATE, AREA, INDUSTRY, Column("jobs", "count", minimum=None)),
+        Column("reason", "code", pattern=r"\S", form="a reason"),
+    ),
     key=CENSUS.key,
 )
 _ELEMENTS = ("jo", "hi", "qu", "ld", "os", "ts")
@@ -213,6 +231,7 @@ JOLTS_REPORTS = Kind(
     (
         *(MONTH, CLOSING, _UNIT, STATE, _JOLTS_INDUSTRY, _STRATUM, _WEIGHT, *_SIZES),
         *(Column(name, "count", optional=True, nullable=True) for name in _ELEMENTS),
+        _EMPLOYER,
     ),
     key=CES_REPORTS.key,
     any_of=_ELEMENTS,
@@ -239,9 +258,25 @@ NAMES = Kind(
     ),
     key=("list", "code"),
 )
+HIERARCHY = Kind(
+    "hierarchy",
+    (
+        Column(
+            "list",
+            "code",
+            pattern=r"^(?:industry|jolts_industry|area)$",
+            form="industry, jolts_industry or area",
+            case="lower",
+        ),
+        replace(INDUSTRY, name="code"),
+        replace(INDUSTRY, name="parent", nullable=True),
+        Column("crosses_states", "flag", optional=True, default="false"),
+    ),
+    key=("list", "code"),
+)
 
 KINDS = (
-    *(CENSUS, CES_DIRECT, CES_REPORTS, BIRTH_DEATH),
+    *(CENSUS, CES_DIRECT, CES_REPORTS, BIRTH_DEATH, EVENTS),
     *(JOLTS_DIRECT, JOLTS_REPORTS, ESTABLISHMENTS, JOLTS_OFFICIAL, JOLTS_REGIONS, JOLTS_CROSSWALK),
-    *(JOLTS_ADJUSTED, NAMES),
+    *(JOLTS_ADJUSTED, NAMES, HIERARCHY),
 )

@@ -102,7 +102,7 @@ def _in_full(names: list[str]) -> list[str]:
 
 
 def _bls_layout(sheet: Sheet, decimal: DecimalMark | None) -> bls.Tables:
-    return [(kind, rows[kind.names]) for kind, rows in bls.read_bls(sheet, decimal)]
+    return [(kind, rows[kind.names_in(rows)]) for kind, rows in bls.read_bls(sheet, decimal)]
 
 
 def _own_layout(sheet: Sheet, kind: Kind, decimal: DecimalMark | None) -> pd.DataFrame:
@@ -111,7 +111,7 @@ def _own_layout(sheet: Sheet, kind: Kind, decimal: DecimalMark | None) -> pd.Dat
     numeric = [column.name for column in present if column.numeric]
     reader = ColumnReader(sheet, numeric, decimal, kind.confidential)
     rows = pd.DataFrame({column.name: reader.read(column) for column in present})
-    for column in kind.columns:
+    for column in (column for column in kind.columns if not column.added_later):
         if column.name not in rows and column.type == "flag":
             rows[column.name] = False
         elif column.name not in rows:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from smallarea.core.names import DOMAIN_KEYS
+from smallarea.tables.hierarchy import Tree, parents_of
 
 DOMAIN = DOMAIN_KEYS["jolts"]
 NATION = "00"
@@ -21,6 +22,8 @@ _PARTS = {
     "920000": "923000 929000",
 }
 _PARENT = {part: whole for whole, parts in _PARTS.items() for part in parts.split()}
+_ALL_PARTS = {ALL_INDUSTRIES: "100000 900000", **_PARTS}
+INDUSTRIES = Tree(ALL_INDUSTRIES, parents_of(_ALL_PARTS, 6), frozenset(_ALL_PARTS))
 
 
 def counted_in_total(industries: Collection[str]) -> set[str]:

@@ -6,7 +6,9 @@ import pandas as pd
 
 from smallarea.core.months import add_months
 from smallarea.core.settings.jolts import JoltsSettings
+from smallarea.jolts.codes import INDUSTRIES
 from smallarea.models import fallback_chain
+from smallarea.tables.hierarchy import Tree
 
 _MONTHS_REMEMBERED = 12
 
@@ -45,6 +47,7 @@ class JoltsInputs:
     official: pd.DataFrame | None = None
     reports: pd.DataFrame | None = field(default=None, repr=False)
     frame: pd.DataFrame | None = field(default=None, repr=False)
+    industries: Tree = field(default=INDUSTRIES, repr=False)
 
     def direct_in(self, month: str) -> pd.DataFrame:
         return self.direct[self.direct["month"] == month]

@@ -11,6 +11,7 @@ from smallarea.fitting.request import Request
 from smallarea.fitting.rows import fit_rows
 from smallarea.inputs.kinds import (
     ESTABLISHMENTS,
+    HIERARCHY,
     JOLTS_CROSSWALK,
     JOLTS_DIRECT,
     JOLTS_OFFICIAL,
@@ -18,7 +19,7 @@ from smallarea.inputs.kinds import (
     JOLTS_REPORTS,
 )
 from smallarea.inputs.validation.findings import Finding
-from smallarea.jolts.codes import DOMAIN
+from smallarea.jolts.codes import DOMAIN, INDUSTRIES
 from smallarea.jolts.domains import state_domains
 from smallarea.jolts.estimates import estimate_month, review_list
 from smallarea.jolts.from_reports import month as from_reports
@@ -54,6 +55,8 @@ def read(snapshot: Snapshot, request: Request) -> Reading[JoltsInputs]:
     inputs = JoltsInputs(
         month, direct, regions, crosswalk, official=official, reports=reports, frame=frame
     )
+    listed = snapshot.rows(HIERARCHY, month, month).query("list == 'jolts_industry'")
+    inputs = replace(inputs, industries=INDUSTRIES.with_rows(listed))
     if (release := snapshot.release("ces", month)) is not None:
         # CES's own totals are left out: they cover only the industries that it estimated.
         ces = release.rows(snapshot.connection, "estimates")

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from smallarea.core.months import benchmark_before
 from smallarea.fitting.request import Request
 from smallarea.inputs.validation.findings import Finding
+from smallarea.models import get_model
 from smallarea.store.releases import Fitted, Published, Release, current_release
 from smallarea.store.status import attention, stale_months
 
@@ -53,6 +54,8 @@ def summarise(
         + f" fell back to {fit['model']} ({fit['fallback_reason']})."
         for fit in fallen.to_dict("records")
     ]
+    caveats = {name: get_model(request.survey, name).caveat for name in sorted(set(fits["model"]))}
+    warnings += [f"{name}: {caveat}" for name, caveat in caveats.items() if caveat]
     if fits["approximate"].any():
         warnings.append("These estimates are approximate, and no convergence gate applies to them.")
     if request.action == "bridge":

@@ -129,7 +129,7 @@ def _store(connection: Connection, file: InputFile) -> Load:
         ),
         identity | {"file": str(file.path), "rows": len(file.rows)},
     ).scalar_one()
-    rows = file.rows[kind.names].assign(load_id=load_id, source_row=file.rows.index)
+    rows = file.rows[kind.names_in(file.rows)].assign(load_id=load_id, source_row=file.rows.index)
     if kind.covariates:
         packed = pack_covariates(file.rows.drop(columns=kind.names))
         rows["covariates"] = pd.Series(packed, index=rows.index, dtype=object)

@@ -24,8 +24,9 @@ from smallarea.core.settings.ces import CesSettings
 from smallarea.core.settings.fitting import Gate, Sampling
 from smallarea.core.settings.group import Options, SurveySettings
 from smallarea.core.settings.jolts import JoltsSettings
-from smallarea.core.settings.review import Screening
+from smallarea.core.settings.review import ReviewSettings, Screening
 from smallarea.core.settings.schedule import Schedule
+from smallarea.core.settings.site import SiteSettings
 from smallarea.core.settings.tables import Disclosure
 
 _DATED = {"seed", "level", "sampling", "gate", "screening", "disclosure", *SURVEYS}
@@ -41,6 +42,8 @@ class Settings(Options):
     dask_address: str | None = None
     keep_fits_days: float = Field(default=90, ge=0)
     schedule: Schedule = Schedule()
+    site: SiteSettings = Field(default=SiteSettings(), exclude=True)
+    review: ReviewSettings = ReviewSettings()
     level: float = Field(default=0.9, gt=0, lt=1)
     sampling: Sampling = Sampling()
     gate: Gate = Gate()

@@ -49,7 +49,8 @@ class Suite:
         )
         suite.checks.append(Check("duplicate key", unique))
         for column in kind.columns:
-            suite.checks += _column_checks(column)
+            if column.name in rows or not column.optional:
+                suite.checks += _column_checks(column)
         return suite
 
     def forbid(self, cause: str, bad: "pd.Series[bool]", *, fatal: bool = True) -> None:
