@@ -1,28 +1,33 @@
 """`cs` against the paper's parameterisation on one engine, and the cost of twelve months of `mv`.
 
 The data are the paper's simulation with rates a tenth as large, which gives counts of the size
-that JOLTS has by state and industry. Smaller counts favour the baseline.
+that JOLTS has by state and industry. Smaller counts favour the baseline. Ours is the median of five
+seeds, against one run of the baseline.
 """
 
 import argparse
 from dataclasses import replace
+from functools import partial
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
-from effective_draws import as_written, compare, measure
+from effective_draws import Speed, as_written, compare, measure
 
 from smallarea.core.arrays import Floats
 from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.clock import cpu_seconds
 from smallarea.evaluation.simulators.count_population import survey_of_population
 from smallarea.fitting.jobs import FitJob, run_fit
-from smallarea.models.counts import cs
+from smallarea.models.counts import cs, pooled
 from smallarea.models.counts._data import CountData
 from smallarea.sampling import engines
 
+_SEEDS = 5
+
 
 def against_the_paper(data: CountData, baseline: Sampling, seed: int) -> pd.DataFrame:
-    ours = cs.problem(data)
+    program = cs.problem(data)
     states = data.states
     # The baseline starts at the direct estimates, so that its warm-up is not spent finding them.
     start = {
@@ -32,19 +37,32 @@ def against_the_paper(data: CountData, baseline: Sampling, seed: int) -> pd.Data
         "log_gamma": 0.0,
         "log_a": np.zeros(3),
         "lambda": np.log(np.fmax(data.estimate[:states], data.synthetic / 10))
-        - ours.data["log_offset"],
-        "phi": ours.data["n"] ** -0.5,
-        "eps_score": 0.5 * ours.data["n"] ** -0.5,
+        - program.data["log_offset"],
+        "phi": program.data["n"] ** -0.5,
+        "eps_score": 0.5 * program.data["n"] ** -0.5,
     }
 
     def paper(sampling: Sampling) -> Floats:
-        problem = engines.Problem(as_written("cs"), ours.data, (start,) * sampling.chains)
+        problem = engines.Problem(as_written("cs"), program.data, (start,) * sampling.chains)
         return engines.sample(problem, sampling, seed)["theta"]
 
-    def rewritten(sampling: Sampling) -> Floats:
-        return np.asarray(cs.fit(data, sampling, seed).draws)[..., :states]
+    def median_speed(model: ModuleType) -> Speed:
+        def ours(own_seed: int, sampling: Sampling) -> Floats:
+            return np.asarray(model.fit(data, sampling, own_seed).draws)[..., :states]
 
-    speeds = {"as written": measure(paper, baseline), "cs": measure(rewritten, Sampling())}
+        runs = [measure(partial(ours, seed + each), Sampling()) for each in range(_SEEDS)]
+        return sorted(runs, key=lambda run: run.ess_per_second)[_SEEDS // 2]
+
+    def stan_program(sampling: Sampling) -> Floats:
+        nuts = sampling.model_copy(update={"algorithm": "nuts"})
+        return np.asarray(cs.fit(data, nuts, seed).draws)[..., :states]
+
+    speeds = {
+        "as written": measure(paper, baseline),
+        "cs, --algorithm nuts": measure(stan_program, Sampling()),
+        "cs": median_speed(cs),
+        "pooled": median_speed(pooled),
+    }
     return compare("cs", speeds)
 
 

@@ -21,7 +21,7 @@ parameters {
 }
 transformed parameters {
   vector[3] a = exp(fmin(append_row(log_a, log_a_totals), largest_log_a()));
-  vector[M] expected_phi = exp(log_gamma) * inv_sqrt(n);
+  vector[M] expected_phi = usual_phi(rep_vector(log_gamma, M), n);
   vector[M] phi2 = dispersion_lp(phi_score, expected_phi, tied, phi2_seen,
                                  a[tier] .* phi2_seen_weight);
   vector[S] predicted = log_offset + intercept + slope * x;

@@ -39,8 +39,8 @@ transformed parameters {
                                  wave_precision[k]);
   }
   vector[3] a = exp(fmin(append_row(log_a, log_a_totals), largest_log_a()));
-  vector[M] expected_phi = inv_sqrt(n) .* exp((log_gamma + walk[3])[sampled_month]
-                                              + (size_power + walk[4])[sampled_month] .* log_size);
+  vector[M] expected_phi = usual_phi((log_gamma + walk[3])[sampled_month]
+                                     + (size_power + walk[4])[sampled_month] .* log_size, n);
   vector[M] phi2 = dispersion_lp(phi_score, expected_phi, tied, phi2_seen,
                                  a[tier] .* phi2_seen_weight);
   vector[S * T] predicted = log_offset + (intercept + walk[1])[state_month]

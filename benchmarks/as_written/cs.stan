@@ -22,10 +22,10 @@ model {
   vector[M] rate = level .* exp(phi .* eps_score - square(phi) / 2);
   vector[M] r2 = inv(level) + expm1(square(phi));
   vector[M] shape = exp(log_a[tier]) .* n / 2;
-  vector[M] usual_phi = tied .* exp(log_gamma) ./ sqrt(n);
+  vector[M] usual_phi = tied .* sqrt(log1p(exp(2 * log_gamma) ./ n));
   intercept ~ student_t(3, 0, 1);
   slope ~ normal(1, 0.5);
-  tau ~ rayleigh(0.5);
+  target += student_t_lpdf(log(tau) | 6, log(0.25), 0.5) - log(tau);
   log_gamma ~ std_normal();
   log_a ~ std_normal();
   lambda ~ normal(intercept + slope * x, tau);

@@ -27,13 +27,13 @@ def plan_fits(inputs: JoltsInputs, request: Request) -> list[FitJob]:
     members = {name: _membership(part["region"]) for name, part in domains.groupby("industry")}
     models = {industry: get_model("jolts", settings.model_for(industry)) for industry, _ in latest}
     pooling = [industry for industry, model in models.items() if model.takes_signals]
-    effects = first_stage([*earlier, latest], pooling) if pooling else {}
+    forecasts = first_stage([*earlier, latest], pooling) if pooling else {}
     jobs = []
     for key, table in latest.items():
         industry, element = key
         member = members[industry]
         data = _count_data(table, member)
-        data = replace(data, effects=effects.get(key))
+        data = replace(data, forecast=forecasts.get(key))
         months = 1 if models[industry].takes_signals else models[industry].months
         history = [
             _count_data(month[key], member) if key in month else _unsampled(data)

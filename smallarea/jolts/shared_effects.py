@@ -51,9 +51,9 @@ def _shrinkage(data: CountData) -> Floats:
     residual = np.nan_to_num(data.estimate[states] / (pooled.ratio * data.synthetic) - 1)
     shrunk = 1 / (1 + events * pooled.between)
     weight = events * shrunk
-    if data.effects is not None:
+    if data.forecast is not None:
         # The first stage has already found a part of what the industries share.
-        signal, left = data.effects
+        signal, left = data.forecast.mean, data.forecast.variance
         shrunk = np.sqrt(left / (left + signal.var())) / (1 + events * left)
     return np.array([residual, weight, shrunk])
 

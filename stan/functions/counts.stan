@@ -23,11 +23,11 @@ vector effects_lp(vector score, real tau, vector evidence, vector precision) {
 
 /**
  * The regression of log rates on log synthetic rates. Intercept 0 and slope 1 take the synthetic
- * rates as they are. tau is Rayleigh(0.5), whose density falls to 0 at 0.
+ * rates as they are. tau is within a factor of 2.6 of 0.25 nine times in ten.
  */
 real regression_lpdf(real intercept, real slope, real log_tau) {
   return student_t_lpdf(intercept | 3, 0, 1) + normal_lpdf(slope | 1, 0.5)
-         + rayleigh_lpdf(exp(log_tau) | 0.5) + log_tau;
+         + student_t_lpdf(log_tau | 6, log(0.25), 0.5);
 }
 
 /**

@@ -1,3 +1,8 @@
+/** The phi of a lognormal error whose relative variance is gamma^2 / n, as that of a mean is. */
+vector usual_phi(vector log_gamma, vector n) {
+  return sqrt(log1p(exp(2 * log_gamma) ./ n));
+}
+
 /**
  * phi^2 from scores that the posterior leaves near N(0, 1). This adds the Jacobian, to phi.
  *

@@ -33,7 +33,7 @@ def test_a_month_publishes_by_the_users_regions_and_official_totals(load, cli, e
     assert levels["00"] == 70_000
     assert hires.query("method == 'model'")["estimate"].sum() == pytest.approx(70_000)
     fits = export("fits", "jolts")
-    assert set(zip(fits["model"], fits["engine"], strict=True)) == {("pooled", "stanli")}
+    assert set(zip(fits["model"], fits["engine"], strict=True)) == {("pooled", "numba")}
     assert len(export("review", "jolts").query("state == '06' and element == 'JO'")) == 1
     assert len(export("direct", "jolts")) == len(DIRECT)
 

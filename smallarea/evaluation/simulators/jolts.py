@@ -1,10 +1,12 @@
 """A small made-up JOLTS, with a known truth, for the demo and the tests."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from smallarea.core.arrays import Floats
 from smallarea.core.months import add_months
 from smallarea.evaluation.simulators.ces import STATES
 from smallarea.jolts.codes import DOMAIN, NATION, SEPARATION_PARTS, SEPARATIONS
@@ -24,26 +26,34 @@ class SimulatedJolts:
 
 
 def simulate_jolts(
-    states: int = 30, industries: int = 2, months: int = 1, first: str = "2024-10", seed: int = 1
+    states: int = 30,
+    industries: int | Sequence[str] = 2,
+    months: int = 1,
+    first: str = "2024-10",
+    seed: int = 1,
+    persistence: float = 0.7,
 ) -> SimulatedJolts:
     """Return skewed direct estimates of all six elements, for states and the nation.
 
-    The smallest states have one respondent or none.
+    The smallest states have one respondent or none. `persistence` is the correlation of a sampling
+    error with last month's. States' effects last too.
     """
     rng = np.random.default_rng(seed)
     calendar = [add_months(first, count) for count in range(months)]
-    shape = (months, states, industries, len(_RATES))
+    codes = _INDUSTRIES[:industries] if isinstance(industries, int) else industries
+    shape = (months, states, len(codes), len(_RATES))
     employment = np.round(
         rng.lognormal(11, 1.1, (1, states, 1, 1))
-        * rng.lognormal(0, 0.4, (1, states, industries, 1))
+        * rng.lognormal(0, 0.4, (1, states, len(codes), 1))
     )
     respondents = rng.poisson(employment / 8000, (*shape[:3], 1))
     synthetic = employment * np.array([*_RATES.values()]) * rng.lognormal(0, 0.2, shape)
-    state_effect = rng.lognormal(0, 0.12, (months, states, 1, len(_RATES)))
-    level = np.round(synthetic * state_effect * rng.lognormal(0, 0.2, shape))
+    state_effect = 0.12 * _lasting(rng, (months, states, 1, len(_RATES)), 0.9)
+    level = np.round(synthetic * np.exp(state_effect + 0.2 * _lasting(rng, shape, 0.6)))
     relative = _RESPONDENT_VARIANCE * rng.lognormal(0, 0.3, shape) / np.maximum(respondents, 1)
     phi2, freedom = np.log1p(relative), np.maximum(respondents - 1, 1)
-    estimate = rng.poisson(level * rng.lognormal(-phi2 / 2, np.sqrt(phi2))).astype(float)
+    error = np.sqrt(phi2) * _lasting(rng, shape, persistence) - phi2 / 2
+    estimate = rng.poisson(level * np.exp(error)).astype(float)
     variance = estimate**2 * relative * rng.chisquare(freedom, shape) / freedom
     columns = {
         "estimate": np.where(respondents > 0, estimate, np.nan),
@@ -54,7 +64,7 @@ def simulate_jolts(
         "level": level,
     }
     index = pd.MultiIndex.from_product(
-        [calendar, STATES[:states], _INDUSTRIES[:industries], list(_RATES)],
+        [calendar, STATES[:states], list(codes), list(_RATES)],
         names=["month", "state", "industry", "element"],
     )
     values = {name: np.broadcast_to(each, shape).ravel() for name, each in columns.items()}
@@ -64,6 +74,15 @@ def simulate_jolts(
     key = ["month", *DOMAIN]
     rows = rows.sort_values(key, ignore_index=True)
     return SimulatedJolts(rows[[*key, *list(columns)[:-1]]], rows[[*key, "level"]])
+
+
+def _lasting(rng: np.random.Generator, shape: tuple[int, ...], correlation: float) -> Floats:
+    """Return standard normals, each correlated with the one before it along the first axis."""
+    values = rng.standard_normal(shape)
+    for month in range(1, len(values)):
+        values[month] *= np.sqrt(1 - correlation**2)
+        values[month] += correlation * values[month - 1]
+    return values
 
 
 def _separations(rows: pd.DataFrame) -> pd.DataFrame:

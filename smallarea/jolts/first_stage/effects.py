@@ -1,30 +1,27 @@
 """What each JOLTS fit is told by a state's past, and by its other industries this month.
 
-A state's log ratio to its synthetic value has a part that all its industries share and a part for
-each industry. Each part is one effect that persists and one that lasts a month. The four variances
-are estimated from the survey itself. Arrays are (states, industries, months) of one element, with
-this month last and NaN where there is no positive estimate.
+Arrays are (states, industries, months) of one element, with this month last and NaN where there is
+no positive estimate.
 """
 
 import numpy as np
 
 from smallarea.core.arrays import Floats
+from smallarea.jolts.first_stage.structure import USUAL_VARIANCES, estimate_structure
+from smallarea.models.counts._data import Forecast
 
-_KEPT_A_MONTH = 0.93
-# Until the data say otherwise: shared and lasting, shared, own and lasting, own.
-_USUAL_VARIANCES = np.array([0.05, 0.05, 0.1, 0.25]) ** 2
-_PRIOR_WEIGHT, _LEAST_OWN_VARIANCE = 1000.0, 0.08**2
 _LARGEST_SCORE = 4.0
+# The variance that stands for a missing estimate.
+_UNSEEN = 1e8
+# However closely the past ties error to effect, this month's estimate still says something.
+_LEAST_ECHO = -0.9
 
 
-def state_effects(log_ratio: Floats, noise: Floats, industry: int) -> tuple[Floats, Floats]:
-    """Return the mean and variance of each state's effect in one industry this month.
-
-    That industry's estimates of this month are not looked at.
-    """
-    log_ratio = log_ratio.copy()
-    log_ratio[:, industry, -1] = np.nan
-    seen, rough = np.isfinite(log_ratio), noise + _USUAL_VARIANCES.sum()
+def forecast_states(log_ratio: Floats, noise: Floats) -> Forecast:
+    """Forecast the first industry's effects and errors, without its estimates of this month."""
+    sampled_now = np.isfinite(log_ratio[:, 0, -1])
+    seen, rough = np.isfinite(log_ratio), noise + USUAL_VARIANCES.sum()
+    seen[:, 0, -1] = False
     weight = np.where(seen, 1 / rough, 0)
     # Each fit has an intercept of its own.
     centre = np.sum(weight * np.nan_to_num(log_ratio), axis=0) / np.maximum(
@@ -32,40 +29,35 @@ def state_effects(log_ratio: Floats, noise: Floats, industry: int) -> tuple[Floa
     )
     limit = _LARGEST_SCORE * np.sqrt(rough)
     residual = np.where(seen, np.clip(log_ratio - centre, -limit, limit), 0)
-    states, industries, months = residual.shape
-    lasting = _KEPT_A_MONTH ** np.abs(np.arange(months)[:, None] - np.arange(months))
-    shared, brief, own, own_brief = _variances(residual, weight, np.where(seen, noise, 0), lasting)
-    covariance = np.kron(
-        np.ones((industries, industries)), shared * lasting + brief * np.eye(months)
-    )
-    covariance += np.kron(np.eye(industries), own * lasting + own_brief * np.eye(months))
-    observed = covariance + np.where(seen, noise, 1e8).reshape(states, -1, 1) * np.eye(
-        len(covariance)
-    )
-    with_target = covariance[(industry + 1) * months - 1]
-    gain = np.linalg.solve(
-        observed, np.broadcast_to(with_target[:, None], (states, len(covariance), 1))
-    )[..., 0]
-    mean = np.sum(gain * residual.reshape(states, -1), axis=1)
-    return mean, shared + brief + own + own_brief - gain @ with_target
+    structure = estimate_structure(residual, weight, noise)
+    sd, now = np.sqrt(noise), np.eye(noise.shape[-1])
+    errors = sd[..., None] * structure.errors * sd[..., None, :]
+    observing = errors + _UNSEEN * ~seen[..., None] * now
 
+    # The other industries tell of the shared effect.
+    precision = np.linalg.inv(structure.own + observing[:, 1:])
+    shared = np.linalg.solve(now + structure.shared @ precision.sum(axis=1), structure.shared[None])
+    prior = np.einsum("stu,su->st", shared, np.einsum("situ,siu->st", precision, residual[:, 1:]))
 
-def _variances(residual: Floats, weight: Floats, noise: Floats, lasting: Floats) -> Floats:
-    """Regress products of a state's residuals on what each variance would add to them."""
+    # The industry's own past tells of its effect, of its error, and of last month's effect.
+    effects, last = shared + structure.own, max(len(now) - 2, 0)
+    links = np.stack([effects[:, -1], errors[:, 0, -1], effects[:, last]], axis=-1)
+    gain = np.linalg.solve(effects + observing[:, 0], links)
+    news = np.einsum("sta,st->as", gain, residual[:, 0] - prior)
+    explained = np.einsum("sta,stb->abs", gain, links)
+    variance, error_variance = effects[:, -1, -1] - explained[0, 0], noise[:, 0, -1]
+    echo = np.maximum(-explained[0, 1] / variance, _LEAST_ECHO)
+    fresh = np.clip(1 - (explained[1, 1] + echo**2 * variance) / error_variance, 0.05, 1)
 
-    def products(values: Floats) -> tuple[Floats, Floats]:
-        """Sum over pairs of months: of different industries, and of the same one."""
-        same, whole = np.einsum("sit,siu->tu", values, values), values.sum(axis=1)
-        return whole.T @ whole - same, same
+    # The intercept follows the states' weighted mean error, of which `fresh` covers only a part.
+    share = sampled_now / (variance + error_variance)
+    common = np.sqrt(share**2 @ ((1 - fresh) * error_variance)) / max(share.sum(), 1e-9)
 
-    (across, within), (across_weight, within_weight) = products(weight * residual), products(weight)
-    now = np.eye(len(lasting))
-    within = within - now * np.sum(weight**2 * noise, axis=(0, 1))
-    parts = np.array([[lasting, now, 0 * now, 0 * now], [lasting, now, lasting, now]])
-    weights = np.array([across_weight, within_weight])
-    information = np.einsum("katu,kbtu,ktu->ab", parts, parts, weights) + _PRIOR_WEIGHT * np.eye(4)
-    evidence = (
-        np.einsum("katu,ktu->a", parts, np.array([across, within]))
-        + _PRIOR_WEIGHT * _USUAL_VARIANCES
-    )
-    return np.maximum(np.linalg.solve(information, evidence), [0, 0, 0, _LEAST_OWN_VARIANCE])
+    # This month's estimate will then leave a share of the effect's variance.
+    left = 1 / (1 + sampled_now * variance * (1 + echo) ** 2 / (fresh * error_variance))
+    with_last = effects[:, -1, last] - explained[0, 2]
+    taken = (1 - left) * (with_last - explained[1, 2]) / (1 + echo)
+    last_variance = effects[:, last, last] - explained[2, 2]
+    lag = (with_last - taken) / np.sqrt(left * variance * last_variance) * (len(now) > 1)
+    mean = prior[:, -1] + news[0]
+    return Forecast(mean, variance, news[1], echo, fresh, float(common), np.clip(lag, 0, 1))

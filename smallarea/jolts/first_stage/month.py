@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from smallarea.core.arrays import Floats
 from smallarea.jolts.codes import counted_in_total, overlap
-from smallarea.jolts.first_stage.effects import state_effects
+from smallarea.jolts.first_stage.effects import forecast_states
 from smallarea.jolts.tables import Tables
+from smallarea.models.counts._data import Forecast
 
 # A respondent's relative variance, worth one degree of freedom until the data say otherwise.
 _USUAL_RESPONDENT = 2.0
@@ -17,8 +17,8 @@ _USUAL_RESPONDENT = 2.0
 
 def first_stage(
     months: Sequence[Tables], industries: Collection[str]
-) -> dict[tuple[str, str], tuple[Floats, Floats]]:
-    """Return the mean and variance of the states' effects, for each fit of these industries."""
+) -> dict[tuple[str, str], Forecast]:
+    """Return a forecast of the states for each fit of these industries."""
     latest, found = months[-1], {}
     tables = {
         (*key, month): table for month, each in enumerate(months) for key, table in each.items()
@@ -29,20 +29,26 @@ def first_stage(
     values = pd.DataFrame(
         {"log_ratio": np.log(rows["estimate"] / rows["synthetic"]) + noise / 2, "noise": noise}
     ).reorder_levels(["element", "state", "industry", "month"])
-    everywhere = sorted(
-        {state for table in latest.values() for state in table.query("is_state").index}
-    )
-    for industry, element in (key for key in latest if key[0] in industries):
-        # An industry that holds this one, or lies inside it, shares its respondents.
-        apart = {code for code, name in latest if name == element and not overlap(code, industry)}
-        codes = [industry, *sorted(counted_in_total(apart))]
-        cells = pd.MultiIndex.from_product([[element], everywhere, codes, range(len(months))])
-        arrays = values.reindex(cells).to_numpy().T.reshape(2, len(everywhere), len(codes), -1)
-        with threadpool_limits(limits=1):
-            mean, variance = state_effects(arrays[0], np.nan_to_num(arrays[1], nan=1.0), industry=0)
-        own = pd.Index(everywhere).get_indexer(latest[industry, element].query("is_state").index)
-        found[industry, element] = mean[own], variance[own]
+    everywhere = pd.Index(sorted({state for table in latest.values() for state in _states(table)}))
+    codes, elements = (pd.Index(sorted(set(each))) for each in zip(*latest, strict=True))
+    axes = [elements, everywhere, codes, pd.RangeIndex(len(months))]
+    arrays = values.reindex(pd.MultiIndex.from_product(axes)).to_numpy().T
+    arrays = arrays.reshape(2, *map(len, axes))
+    with threadpool_limits(limits=1):
+        for industry, element in (key for key in latest if key[0] in industries):
+            # An industry that holds this one, or lies inside it, shares its respondents.
+            apart = {
+                code for code, name in latest if name == element and not overlap(code, industry)
+            }
+            others = codes.get_indexer(pd.Index([industry, *sorted(counted_in_total(apart))]))
+            states = everywhere.get_indexer(_states(latest[industry, element]))
+            log_ratio, variance = arrays[:, elements.get_loc(element), states[:, None], others]
+            found[industry, element] = forecast_states(log_ratio, np.nan_to_num(variance, nan=1.0))
     return found
+
+
+def _states(table: pd.DataFrame) -> "pd.Index[str]":
+    return table.index[table["is_state"]]
 
 
 def _relative_variance(rows: pd.DataFrame) -> "pd.Series[float]":

@@ -11,6 +11,31 @@ REUSE_FACTOR = 8.0
 
 
 @dataclass(frozen=True)
+class Forecast:
+    """What the first stage of `pooled` expects of each state, on the log scale.
+
+    Its effect is normal with this `mean` and `variance`. Its sampling error has the mean
+    `carried + echo * (effect - mean)`, since what the past overstated of one it understated of the
+    other, and the share `fresh` of its usual variance. `common_sd` is the spread of the carried
+    error that all states share. `lag_correlation` is that of the final estimate's error with the
+    error of last month's.
+    """
+
+    mean: Floats
+    variance: Floats
+    carried: Floats
+    echo: Floats
+    fresh: Floats
+    common_sd: float
+    lag_correlation: Floats
+
+    @classmethod
+    def with_no_past(cls, mean: Floats, variance: Floats) -> "Forecast":
+        zeros = np.zeros(len(mean))
+        return cls(mean, variance, zeros, zeros, zeros + 1, 0.0, zeros)
+
+
+@dataclass(frozen=True)
 class CountData:
     """One month of one industry and element. Its domains are the states, then their totals.
 
@@ -31,8 +56,7 @@ class CountData:
     member: Floats
     history: tuple["CountData", ...] = ()
     reuse_factor: float = REUSE_FACTOR
-    # From the first stage of `pooled`: the mean and variance of each state's log effect.
-    effects: tuple[Floats, Floats] | None = None
+    forecast: Forecast | None = None
 
     @property
     def states(self) -> int:

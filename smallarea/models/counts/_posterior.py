@@ -38,10 +38,10 @@ def count_posterior(
     )
 
 
-def modelled_relative_variance(data: CountData, draws: Draws, expected_phi: Floats) -> Floats:
+def modelled_relative_variance(data: CountData, draws: Draws, log_gamma: Floats) -> Floats:
     """Return draws of the latest month's relative variances, for a model that samples phi.
 
-    A domain with no sample or a zero has no phi of its own to report, and takes `expected_phi`.
+    A domain with no sample or a zero has no phi of its own to report, and takes gamma^2 / n.
     A total's is reported without the reuse factor.
     """
     months, sampled = (*data.history, data), data.sampled
@@ -50,10 +50,11 @@ def modelled_relative_variance(data: CountData, draws: Draws, expected_phi: Floa
     everything = draws["phi2"].shape[-1]
     own_totals = int(sampled.sum()) - own_states
     latest = np.r_[states - own_states : states, everything - own_totals : everything]
-    phi2 = np.zeros_like(expected_phi)
+    usual = np.exp(2 * log_gamma) / data.size
+    phi2 = np.zeros_like(usual)
     phi2[..., sampled] = draws["phi2"][..., latest]
     own = np.where(data.is_state, data.estimate > 0, data.variance_observed)
-    relative = 1 / _latest_levels(data, draws) + np.expm1(np.where(own, phi2, expected_phi**2))
+    relative = 1 / _latest_levels(data, draws) + np.where(own, np.expm1(phi2), usual)
     return np.asarray(relative / np.where(own, data.reuse_factors, 1))
 
 

@@ -46,7 +46,7 @@ class Rough:
         y, n = np.nan_to_num(data.estimate[states]), data.size[states]
         log_gamma, log_a, gamma_precision = _dispersion(y, data.relative_variance[states], n)
         log_y, poisson = log_count(y)
-        phi2 = np.exp(2 * log_gamma) / n
+        phi2 = np.log1p(np.exp(2 * log_gamma) / n)
         # The small constant leaves a month with no sample a mean to centre on.
         weight = (y > 0) / (_TYPICAL_TAU**2 + phi2 + poisson) + 1e-9
         log_rate = np.log(data.synthetic / data.employment)
@@ -71,7 +71,7 @@ def _dispersion(y: Floats, relative_variance: Floats, n: Floats) -> tuple[float,
     if not observed.any():
         return 0.0, 0.0, 1.0
     seen, bearing = seen_dispersion(y[observed], relative_variance[observed])
-    n = n[observed]
+    n, seen = n[observed], np.expm1(seen)
     gamma2 = np.mean(n * seen)
     ratio = n * seen / gamma2
     a = 1 / np.clip(np.mean(n * (ratio - 1 - np.log(ratio))), 0.3, 20)

@@ -1,13 +1,27 @@
 """How the count models' chains start and step."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from smallarea.core.errors import FitError
 from smallarea.core.seeds import derive_seed
 from smallarea.core.settings.fitting import Sampling
 from smallarea.sampling import engines
+
+
+def sample_one_month(problem: engines.Problem, sampling: Sampling, seed: int) -> engines.Draws:
+    """Sample `cs` or `pooled` by our own sampler, or by Stan's if that is named or ours sticks."""
+    if sampling.algorithm == "auto":
+        # Numba is slow to import, and only a worker that samples needs it.
+        from smallarea.models.counts.sampler import chain
+
+        with suppress(FitError):
+            if chain.has_mixed(draws := chain.sample(problem.data, sampling, seed)):
+                return draws
+    return sample(problem, sampling, seed)
 
 
 def sample(problem: engines.Problem, sampling: Sampling, seed: int) -> engines.Draws:

@@ -2,15 +2,13 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from smallarea.core.arrays import Floats
 from smallarea.core.settings.fitting import Sampling
 from smallarea.models.base import Model, Posterior
 from smallarea.models.counts._cells import Cells
 from smallarea.models.counts._data import CountData, needs_states
 from smallarea.models.counts._posterior import count_posterior, modelled_relative_variance
-from smallarea.models.counts._sampling import sample, starting_values
+from smallarea.models.counts._sampling import sample_one_month, starting_values
 from smallarea.sampling import engines
 
 
@@ -30,13 +28,12 @@ def problem(data: CountData, chains: int = 4, seed: int = 1) -> engines.Problem:
 
 def summarise(data: CountData, draws: engines.Draws, effect_sd: Floats | float = 1.0) -> Posterior:
     data = replace(data, history=())
-    expected_phi = np.exp(draws["log_gamma"])[..., None] / np.sqrt(data.size)
-    relative_variance = modelled_relative_variance(data, draws, expected_phi)
+    relative_variance = modelled_relative_variance(data, draws, draws["log_gamma"][..., None])
     return count_posterior(data, draws, relative_variance, effect_sd)
 
 
 def fit(data: CountData, sampling: Sampling, seed: int) -> Posterior:
-    return summarise(data, sample(problem(data, sampling.chains, seed), sampling, seed))
+    return summarise(data, sample_one_month(problem(data, sampling.chains, seed), sampling, seed))
 
 
 # Not cs_fv, which trusts noisy variances and covers less well than gamma_poisson.

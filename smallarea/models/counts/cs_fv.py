@@ -45,4 +45,8 @@ MODEL = Model(
     needs_states(positive=8, variances=1),
     fallback="gamma_poisson",
     programs=("cs_fv",),
+    caveat=(
+        "it trusts variances that come from a few respondents, so in its paper's simulation its "
+        "90% intervals hold only two thirds of the true levels. Prefer pooled or cs."
+    ),
 )

@@ -59,8 +59,8 @@ def fit(data: CountData, sampling: Sampling, seed: int) -> Posterior:
     log_gamma = (draws["log_gamma"] + draws["walk"][..., 2, -1])[..., None]
     power = (draws["size_power"] + draws["walk"][..., 3, -1])[..., None]
     log_size = np.log(data.size) - _mean_log_size(data)
-    expected_phi = np.exp(log_gamma + power * log_size) / np.sqrt(data.size)
-    return count_posterior(data, draws, modelled_relative_variance(data, draws, expected_phi))
+    relative_variance = modelled_relative_variance(data, draws, log_gamma + power * log_size)
+    return count_posterior(data, draws, relative_variance)
 
 
 def unsuitable(data: CountData) -> str | None:

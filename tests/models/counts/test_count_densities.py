@@ -9,9 +9,16 @@ from scipy import integrate, stats
 
 from smallarea.models.counts import cs, cs_fv, mv, pooled
 from smallarea.models.counts._cells import LARGE_COUNT
+from smallarea.models.counts._data import Forecast
+from smallarea.models.counts.sampler import chain
 from smallarea.sampling.engines.programs import expand_includes
+from smallarea.sampling.engines.stanli_engine import build
 from support.counts import make_counts
 from support.stan import assert_density_matches
+
+FORECAST = Forecast(
+    *np.linspace([-0.3, 0.02, 0.2, -0.5, 0.4], [0.2, 0.1, -0.1, -0.1, 0.9], 6).T, 0.1, np.zeros(6)
+)
 
 
 def month(seed, scale=300.0):
@@ -48,7 +55,7 @@ def normal_effects(score, tau, evidence, precision):
     return effect, np.sum(stats.norm.logpdf(effect, 0, tau) + np.log(variance) / 2)
 
 
-def levels(months, stan, intercept, slope, tau, score, phi2, shift=0.0):
+def levels(months, stan, intercept, slope, tau, score, phi2, shift=0.0, fresh=1.0):
     """Return every cell's theta, and the prior of the states'. `phi2` covers every cell."""
     states, totals, prior = [], [], 0.0
     for t, data in enumerate(months):
@@ -56,8 +63,10 @@ def levels(months, stan, intercept, slope, tau, score, phi2, shift=0.0):
         x = np.log(data.synthetic / data.employment)
         mean = np.log(data.employment) + centre + intercept[t] + slope[t] * (x - centre) + shift
         own, (log_y, poisson) = slice(6 * t, 6 * t + 6), log_moments(data.estimate[:6])
-        precision = np.where(data.estimate[:6] > 0, 1 / (phi2[own] + poisson), 0)
-        effect, density = normal_effects(score[own], tau, log_y + phi2[own] / 2 - mean, precision)
+        new = fresh * phi2[own]
+        mean -= (phi2[own] - new) / 2
+        precision = np.where(data.estimate[:6] > 0, 1 / (new + poisson), 0)
+        effect, density = normal_effects(score[own], tau, log_y + new / 2 - mean, precision)
         states.append(np.exp(mean + effect))
         totals.append([states[-1][::2].sum(), states[-1][1::2].sum(), states[-1].sum()])
         prior += density
@@ -78,12 +87,16 @@ def counts(y, theta, phi2, score):
     )
 
 
+def usual_phi(log_gamma, n):
+    return np.sqrt(np.log(1 + np.exp(log_gamma) ** 2 / n))
+
+
 def regression_prior(intercept, slope, log_tau):
-    tau = stats.weibull_min.logpdf(np.exp(log_tau), 2, scale=np.sqrt(0.5)) + log_tau
+    tau = stats.t.logpdf(log_tau, 6, np.log(0.25), 0.5)
     return stats.t.logpdf(intercept, 3) + stats.norm.logpdf(slope, 1, 0.5) + tau
 
 
-def joint_model(months, stan, read, intercept, slope, log_tau, expected_phi, log_a, shift=0.0):
+def joint_model(months, stan, read, intercept, slope, log_tau, expected_phi, log_a, **forecast):
     """Return what cs and mv share, reading the scores of the states, phi and small counts."""
     y, n = stacked(months, lambda m: m.estimate), stacked(months, lambda m: m.respondents)
     tier = stacked(months, lambda m: np.array([0] * 6 + [1, 1, 2]))
@@ -104,14 +117,18 @@ def joint_model(months, stan, read, intercept, slope, log_tau, expected_phi, log
     )
     phi2 = np.ones(len(y))
     phi2[sampled] = phi**2
-    theta, prior = levels(months, stan, intercept, slope, np.exp(log_tau), state_score, phi2, shift)
+    theta, prior = levels(
+        months, stan, intercept, slope, np.exp(log_tau), state_score, phi2, **forecast
+    )
+    new = phi2.copy()
+    new[:6] *= forecast.get("fresh", 1)
     seen, r2 = cv2 > 0, 1 / theta + np.exp(phi2) - 1
     shape = (a * n / 2)[seen]
     return (
         prior
         + np.sum(phi_prior + np.log(phi * log_spread))
         + stats.norm.logpdf(log_a).sum()
-        + counts(y[sampled], theta[sampled], phi**2, rate_score)
+        + counts(y[sampled], theta[sampled], new[sampled], rate_score)
         + stats.gamma.logpdf(cv2[seen], shape, scale=r2[seen] / shape).sum()
     )
 
@@ -127,7 +144,7 @@ def test_cs(data):
     def log_density(q):
         read = Reader(q, problem.data)
         intercept, slope, log_tau, log_gamma, log_a = read.guessed(0, 1, 2, 3, 4)
-        log_a, phi = np.r_[log_a, read.take(2)], np.exp(log_gamma) / np.sqrt(data.size)
+        log_a, phi = np.r_[log_a, read.take(2)], usual_phi(log_gamma, data.size)
         shared = joint_model([data], problem.data, read, [intercept], [slope], log_tau, phi, log_a)
         return shared + regression_prior(intercept, slope, log_tau) + stats.norm.logpdf(log_gamma)
 
@@ -135,33 +152,42 @@ def test_cs(data):
 
 
 def test_pooled():
-    signal, variance = np.linspace(-0.3, 0.2, 6), np.linspace(0.02, 0.1, 6)
-    data = replace(month(2), effects=(signal, variance))
+    data = replace(month(2), forecast=FORECAST)
     problem = pooled.problem(data)
+    # The first state has no sample and the second a zero, so neither carries an error.
+    carries = np.arange(6) > 1
+    shift = np.where(carries, FORECAST.carried, 0)
+    reach = np.sqrt(FORECAST.variance) * np.where(carries, 1 + FORECAST.echo, 1)
 
     def log_density(q):
         read = Reader(q, problem.data)
         intercept, slope, log_tau, log_gamma, log_a = read.guessed(0, 1, 2, 3, 4)
-        loading = 1 + 0.15 * read.take(1)[0]
-        log_a, phi = np.r_[log_a, read.take(2)], np.exp(log_gamma) / np.sqrt(data.size)
-        log_sd = log_tau + np.log(variance) / 2
+        log_a, phi = np.r_[log_a, read.take(2)], usual_phi(log_gamma, data.size)
+        loading, common = read.take(2) * [0.15, 1] + [1, 0]
+        regression = [intercept], [slope], log_tau + np.log(reach)
+        past = {
+            "shift": loading * FORECAST.mean + shift,
+            "fresh": np.where(carries, FORECAST.fresh, 1),
+        }
         return (
-            joint_model(
-                [data],
-                problem.data,
-                read,
-                [intercept],
-                [slope],
-                log_sd,
-                phi,
-                log_a,
-                loading * signal,
-            )
+            joint_model([data], problem.data, read, *regression, phi, log_a, **past)
             + stats.t.logpdf([intercept, slope, log_tau], [3, 3, 6], [0, 1, 0], [1, 0.1, 0.2]).sum()
-            + stats.norm.logpdf([log_gamma, loading], [0, 1], [1, 0.15]).sum()
+            + stats.norm.logpdf([log_gamma, loading, common], [0, 1, 0], [1, 0.15, 1]).sum()
         )
 
     assert_density_matches(problem, log_density, points=2)
+
+
+@pytest.mark.parametrize("model", [cs, pooled], ids=["cs", "pooled"])
+@pytest.mark.parametrize("scale", [30.0, 1e4])
+def test_our_sampler_has_the_programs_density(model, scale):
+    problem = model.problem(replace(month(3, scale), forecast=FORECAST))
+    program, packed = build(problem.program, problem.data), chain.as_month(problem.data)
+    points = np.random.default_rng(0).normal(size=(5, chain.size(packed)))
+    values, gradients = chain.densities(points, packed)
+    expected, expected_gradients = zip(*map(program.log_prob_grad, points), strict=True)
+    np.testing.assert_allclose(np.diff(values), np.diff(expected), atol=1e-7)
+    np.testing.assert_allclose(gradients, expected_gradients, rtol=1e-7, atol=1e-7)
 
 
 def test_cs_fv():
@@ -208,7 +234,7 @@ def test_mv():
             paths.append(means[k] + stan["basis"] @ waves)
             prior += stats.norm.logpdf(np.diff(paths[k]), 0, step[k]).sum()
             prior -= np.log(step[k] ** -2 + precision).sum() / 2
-        phi = np.exp(paths[2][when] + paths[3][when] * log_size) / np.sqrt(n)
+        phi = usual_phi(paths[2][when] + paths[3][when] * log_size, n)
         return (
             prior
             + regression_prior(means[0], means[1], log_tau)

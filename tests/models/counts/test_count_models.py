@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.simulators.count_population import survey_of_population
 from smallarea.evaluation.study import Study, run_study
 from smallarea.fitting.jobs import FitJob, run_fit
+from smallarea.models import get_model
+from smallarea.models.counts._data import Forecast
 from smallarea.models.counts.mv import waves
 from support.calibration import assert_calibrated
 from support.counts import make_counts
+from support.stan import assert_same_means
 
 NAMES = ["cs", "cs_fv", "mv", "gamma_poisson"]
 
@@ -72,9 +76,28 @@ def test_too_few_states_or_months_take_a_simpler_model():
     assert "cs: too few states" in result.fallback_reason
 
 
-@pytest.mark.parametrize("name", ["cs", "pooled_counts"])
-def test_calibrated(name):
-    assert_calibrated(name, replicates=40)
+@pytest.mark.parametrize(
+    ("name", "replicates"), [("cs", 100), ("pooled_counts", 100), ("cs_fv", 30), ("mv", 15)]
+)
+def test_calibrated(name, replicates):
+    assert_calibrated(name, replicates, warmup=100 if replicates < 100 else 300)
+
+
+@pytest.mark.parametrize("name", ["cs", "pooled"])
+def test_our_sampler_agrees_with_stans(name):
+    zeros = np.zeros(24)
+    forecast = Forecast(
+        zeros + 0.1, zeros + 0.04, zeros - 0.2, zeros - 0.3, zeros + 0.5, 0.1, zeros
+    )
+    data = replace(make_counts(seed=3, thin=True, scale=200.0)[0], forecast=forecast)
+    ours, stans = (
+        get_model("jolts", name).fit(data, Sampling(algorithm=algorithm, draws=1000), 1)
+        for algorithm in ("auto", "nuts")
+    )
+    assert (ours.engine, stans.engine) == ("numba", "stanli")
+    assert_same_means(np.log(ours.draws), np.log(stans.draws))
+    spreads = (np.log(each.draws).std(axis=(0, 1)) for each in (ours, stans))
+    np.testing.assert_allclose(*spreads, rtol=0.12)
 
 
 def test_the_waves_add_up_to_a_random_walk():

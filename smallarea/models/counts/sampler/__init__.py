@@ -1,0 +1,1 @@
+"""The default sampler of `cs` and `pooled`."""
