@@ -9,6 +9,7 @@ from smallarea.ces.inputs import DOMAIN, CesInputs
 from smallarea.ces.jobs import job_rows
 from smallarea.ces.levels import chain
 from smallarea.ces.totals import with_totals
+from smallarea.core.arrays import Floats
 from smallarea.core.errors import FitError
 from smallarea.core.months import add_months
 from smallarea.core.settings import Settings
@@ -18,7 +19,14 @@ from smallarea.fitting.rows import domain_rows, thin_data
 
 # What a month hands on to the next.
 CARRIED = ["employment", "se", "shared_se", "ratio_se"]
-_OF_SOME_MODELS = ["usual_ratio", "forecast_ratio"]
+# What is learned from the past. A month that had none, or that an earlier version stored, lacks it.
+_LEARNED = [
+    "usual_ratio",
+    "forecast_ratio",
+    "direct_ratio_se",
+    "direct_ratio_shared_se",
+    *(f"{method}_{name}" for method in ("model", "direct") for name in ("carry", "shared_carry")),
+]
 _MODEL_COLUMNS = {
     "estimate": "model_ratio",
     "se": "model_ratio_se",
@@ -53,22 +61,35 @@ def chained(
     if decided is not None and len(decided):
         chosen = decided.reindex(table.index).fillna(chosen)
     use_direct = chosen.eq("direct") & table["direct_ratio"].notna()
+    table = table.reindex(columns=table.columns.union(_LEARNED, sort=False))
+    direct_se = np.fmax(table["fitted_variance"] ** 0.5, table["direct_ratio_se"])
+
+    def published(name: str) -> Floats:
+        chosen = table[f"direct_{name}"].where(use_direct, table[f"model_{name}"])
+        return chosen.to_numpy(dtype=float)
+
     table = table.assign(
         method=np.where(use_direct, "direct", "model"),
-        ratio=table["direct_ratio"].where(use_direct, table["model_ratio"]),
-        ratio_se=(table["fitted_variance"] ** 0.5).where(use_direct, table["model_ratio_se"]),
+        ratio=published("ratio"),
+        ratio_se=table["model_ratio_se"].mask(use_direct, direct_se),
     )
+    previous, ratio = table["previous_employment"].to_numpy(), table["ratio"].to_numpy()
     table["employment"], table["se"] = chain(
-        table["previous_employment"].to_numpy(),
+        previous,
         table.pop("previous_se").to_numpy(),
-        table["ratio"].to_numpy(),
+        ratio,
         table["ratio_se"].to_numpy(),
         table.pop("previous_ratio_se").fillna(0.0).to_numpy(),
+        published("carry"),
     )
-    table["shared_se"] = np.hypot(
-        table.pop("previous_shared_se") * table["ratio"],
-        table["previous_employment"] * table["model_ratio_shared_se"].mask(use_direct, 0.0),
+    _, shared = chain(
+        previous,
+        table.pop("previous_shared_se").to_numpy(),
+        ratio,
+        np.nan_to_num(published("ratio_shared_se")),
+        carry=published("shared_carry"),
     )
+    table["shared_se"] = np.minimum(shared, table["se"])
     return with_totals(table.reset_index(), settings.level)
 
 
@@ -122,7 +143,6 @@ def _model_rows(
         .set_axis(domains[job_rows(domains, result.job)])
         for result in results
     ).rename(columns=_MODEL_COLUMNS)
-    rows = rows.reindex(columns=rows.columns.union(_OF_SOME_MODELS, sort=False))
     # A fit of metro areas follows its industry's, and replaces it for them.
     rows = rows[~rows.index.duplicated(keep="last")]
     if len(impossible := rows.index[~(rows["model_ratio"] > 0)]):

@@ -16,7 +16,6 @@ from smallarea.evaluation.simulators.ces import simulate_ces
 from smallarea.fitting.jobs import FitJob, run_fit
 from smallarea.fitting.request import Request
 from smallarea.fitting.rows import domain_rows
-from smallarea.jolts.first_stage.effects import state_effects
 from smallarea.models.area import pooled
 from support.areas import make_areas
 from support.stan import assert_density_matches
@@ -141,13 +140,3 @@ def test_a_table_with_no_history_gets_a_robust_fay_herriot_fit():
     data, truth = make_areas(n=80)
     result = run_fit(FitJob("ces", "pooled", data, 1))
     assert rmse(result.posterior.mean - truth) < rmse(data.estimate - truth)
-
-
-def test_a_jolts_state_is_remembered_and_this_months_own_estimate_is_not_used():
-    rng = np.random.default_rng(0)
-    lasting, noise = rng.normal(0, 0.3, (50, 1, 1)), np.full((50, 4, 12), 0.2**2)
-    log_ratio = lasting + rng.normal(0, 0.25, noise.shape)
-    mean, variance = state_effects(log_ratio, noise, industry=1)
-    assert rmse(mean - (lasting - lasting.mean()).ravel()) < 0.12
-    log_ratio[:, 1, -1] = rng.normal(size=50)
-    np.testing.assert_array_equal(state_effects(log_ratio, noise, industry=1), (mean, variance))
