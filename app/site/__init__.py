@@ -6,8 +6,10 @@ from jinja2 import ChoiceLoader, PackageLoader
 from sqlalchemy import Engine
 from werkzeug.exceptions import HTTPException
 
-from smallarea.app.site import accounts, pages
+from smallarea.app.site import accounts, pages, proxies, single_sign_on
+from smallarea.app.site.users import SESSION_SECONDS
 from smallarea.core.errors import ConflictError, InputError, SmallAreaError
+from smallarea.core.settings import load_settings
 from smallarea.publishing.html.rendering import prepare
 from smallarea.store.database import OUTAGES
 
@@ -18,17 +20,17 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
-_SESSION_SECONDS = 12 * 3600
 
 
 def create_site(database: Engine, secret: str) -> Flask:
-    site = Flask(__name__, static_folder=None)
+    site, settings = Flask(__name__, static_folder=None), load_settings()
     site.config.update(
         DATABASE=database,
+        SETTINGS=settings,
         SECRET_KEY=secret,
         SESSION_COOKIE_NAME="smallarea",
         SESSION_COOKIE_SAMESITE="Lax",
-        PERMANENT_SESSION_LIFETIME=_SESSION_SECONDS,
+        PERMANENT_SESSION_LIFETIME=SESSION_SECONDS,
         WTF_CSRF_TIME_LIMIT=None,
         MAX_CONTENT_LENGTH=100_000,
     )
@@ -37,7 +39,10 @@ def create_site(database: Engine, secret: str) -> Flask:
     )
     prepare(site.jinja_env)
     CSRFProtect(site)
+    proxies.install(site, settings.site.trusted_proxies)
     accounts.install(site)
+    if settings.site.oidc:
+        single_sign_on.install(site, settings.site.oidc)
     site.register_blueprint(pages.blueprint)
     site.before_request(_refuse_null_characters)
     site.after_request(_with_headers)

@@ -1,8 +1,4 @@
-"""Signing in and out."""
-
-import time
-from collections import deque
-from dataclasses import dataclass
+"""Signing in with a local account, and signing out."""
 
 from flask import (
     Blueprint,
@@ -16,61 +12,48 @@ from flask import (
     url_for,
 )
 from flask.typing import ResponseReturnValue
-from flask_login import LoginManager, login_user, logout_user
+from flask_limiter import Limiter, RateLimitExceeded
+from flask_login import LoginManager, logout_user
 
-from smallarea.store.accounts import authenticate, find_account
+from smallarea.app.site.users import User, start_session, user_of
+from smallarea.store.accounts import authenticate
 
 blueprint = Blueprint("accounts", __name__)
-_MOST_FAILURES, _FAILURE_SECONDS = 10, 300
-
-
-@dataclass(frozen=True)
-class User:
-    """An account, as Flask-Login wants it."""
-
-    name: str
-    role: str
-    token: str
-    is_authenticated = is_active = True
-
-    def get_id(self) -> str:
-        return self.token
 
 
 def install(site: Flask) -> None:
     manager = LoginManager(site)
     manager.login_view, manager.login_message = "accounts.sign_in", None
-    manager.user_loader(_user_of)
-    site.config["FAILED_SIGN_INS"] = deque(maxlen=10_000)
+    manager.user_loader(user_of)
     site.register_blueprint(blueprint)
+    # By name and not by address, which a whole office may share.
+    limiter = Limiter(_name_given, app=site, strategy="moving-window", storage_uri="memory://")
+    throttle = limiter.limit(
+        "10 per 5 minutes", methods=["POST"], deduct_when=lambda answer: answer.status_code == 401
+    )
+    site.view_functions["accounts.sign_in"] = throttle(sign_in)
+
+
+def refused(reason: str, status: int) -> ResponseReturnValue:
+    flash(reason, "error")
+    return render_template("sign_in.html"), status
 
 
 @blueprint.route("/sign-in", methods=["GET", "POST"])
 def sign_in() -> ResponseReturnValue:
     if request.method != "POST":
         return render_template("sign_in.html")
-    name, now = request.form["name"].strip()[:100], time.monotonic()
-    failures = current_app.config["FAILED_SIGN_INS"]
-    if (
-        sum(who == name and now - at < _FAILURE_SECONDS for who, at in list(failures))
-        >= _MOST_FAILURES
-    ):
-        flash("Too many wrong passwords. Try again in five minutes.", "error")
-        return render_template("sign_in.html"), 429
     with current_app.config["DATABASE"].connect() as connection:
-        account = authenticate(connection, name, request.form["password"])
+        account = authenticate(connection, _name_given(), request.form["password"])
     if account is None:
-        failures.append((name, now))
-        flash("That name and password do not match.", "error")
-        return render_template("sign_in.html"), 401
-    session.clear()
-    login_user(User(account.name, account.role, account.token))
-    wanted = request.args.get("next", "")
-    return redirect(
-        wanted
-        if wanted.startswith(("/ces/", "/jolts/")) and wanted.isprintable()
-        else url_for("pages.home")
-    )
+        return refused("That name and password do not match.", 401)
+    user = User(account.name, account.role, account.token)
+    return start_session(user, request.args.get("next", ""))
+
+
+@blueprint.errorhandler(RateLimitExceeded)
+def _locked_out(_: RateLimitExceeded) -> ResponseReturnValue:
+    return refused("Too many wrong passwords. Try again in five minutes.", 429)
 
 
 @blueprint.post("/sign-out")
@@ -80,7 +63,5 @@ def sign_out() -> ResponseReturnValue:
     return redirect(url_for(".sign_in"))
 
 
-def _user_of(token: str) -> User | None:
-    with current_app.config["DATABASE"].connect() as connection:
-        account = find_account(connection, token.partition(":")[2])
-    return User(account.name, account.role, token) if account and account.token == token else None
+def _name_given() -> str:
+    return request.form.get("name", "").strip()[:100]

@@ -1,60 +1,34 @@
 """The review site, in real Chromium and request by request."""
 
 import re
-import shutil
-import threading
+from functools import partial
 
 import pytest
-from playwright.sync_api import sync_playwright
-from werkzeug.serving import make_server
 
 from smallarea.app.site import create_site
-from smallarea.store.accounts import remove_account, save_account
 from support.publishing import publish_months
+from support.site import add_accounts, client_of, served, sign_in
 
-PASSWORD = "a long enough password"
 DOMAIN = "/ces/2024-10/domain?state=04&area=00000&industry=20000000"
 DECIDE = DOMAIN.replace("domain", "decide")
 
 
 @pytest.fixture
 def site(desk, database):
-    with database.begin() as connection:
-        for role in ("analyst", "reader"):
-            save_account(connection, role, role, PASSWORD)
+    add_accounts(database, analyst="analyst", reader="reader")
     return create_site(database, "a secret")
 
 
 @pytest.fixture
 def signed_in(site):
-    """Return a function that gives a client with a session, and its CSRF token."""
-
-    def sign_in(name, password=PASSWORD):
-        client = site.test_client()
-
-        def token(path):
-            return re.search(r'name="csrf_token" value="(.*?)"', client.get(path).text)[1]
-
-        client.answer = client.post(
-            "/sign-in?next=//elsewhere.invalid",
-            data={"name": name, "password": password, "csrf_token": token("/sign-in")},
-        )
-        client.token = token("/sign-in")
-        return client
-
-    return sign_in
+    return partial(client_of, site)
 
 
 @pytest.fixture
-def browser(site):
+def browser(site, chromium):
     """Yield a function that opens a page and signs in. Only the site itself may be asked for."""
-    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("Chromium is not installed")
-    server = make_server("127.0.0.1", 0, site, threaded=True)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    address, troubles = f"http://127.0.0.1:{server.port}", []
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=program)
+    troubles = []
+    with served(site) as address:
 
         def open_as(name):
             page = chromium.new_page(base_url=address)
@@ -63,15 +37,9 @@ def browser(site):
                 lambda each: each.url.startswith((address, "data:")) or troubles.append(each.url),
             )
             page.on("dialog", lambda dialog: troubles.append(dialog.message))
-            page.goto("/")
-            page.get_by_label("Name").fill(name)
-            page.get_by_label("Password").fill(PASSWORD)
-            page.get_by_role("button", name="Sign in").click()
-            return page
+            return sign_in(page, name)
 
         yield open_as
-        chromium.close()
-    server.shutdown()
     assert troubles == []
 
 
@@ -130,18 +98,6 @@ def test_every_change_needs_an_analyst_and_a_token(site, signed_in, desk, sql):
     assert analyst.post(DECIDE, data=form | {"csrf_token": analyst.token}).status_code == 302
     assert "a merger" in analyst.get(DOMAIN).text
     assert not re.search(f"{desk.unit}|a merger", reader.get(DOMAIN).text)
-
-
-def test_passwords_are_hashed_guesses_are_limited_and_removal_ends_a_session(
-    signed_in, database, sql
-):
-    assert sql("SELECT * FROM accounts")["password_hash"].str.startswith("scrypt:").all()
-    analyst = signed_in("analyst")
-    answers = [signed_in("reader", "wrong").answer.status_code for _ in range(11)]
-    assert answers == [401] * 10 + [429]
-    with database.begin() as connection:
-        remove_account(connection, "analyst")
-    assert analyst.get("/").status_code == 302
 
 
 def test_every_page_answers_and_hides_suppressed_figures_from_a_reader(
