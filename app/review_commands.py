@@ -9,10 +9,10 @@ from typer import Option
 from smallarea.app.options import ConfidentialOption, MonthOption, SurveyOption
 from smallarea.app.terminal import show_table
 from smallarea.core.errors import InputError
-from smallarea.core.names import Choice
+from smallarea.core.names import DOMAIN_KEYS, Choice
 
 if TYPE_CHECKING:
-    from smallarea.operations.deciding import Item
+    from smallarea.operations.items import Item
 
 review = typer.Typer(no_args_is_help=True, help="List, decide and approve flagged estimates.")
 
@@ -22,6 +22,7 @@ AreaOption = Annotated[str, Option(metavar="CODE", help="For CES. By default sta
 ElementOption = Annotated[str, Option(metavar="CODE", help="For JOLTS: JO, HI, QU, LD, OS or TS.")]
 ReasonOption = Annotated[str, Option(metavar="TEXT", help="Why. It is kept with the decision.")]
 AuthorOption = Annotated[str | None, Option(metavar="NAME", help="By default your login name.")]
+DryRunOption = Annotated[bool, Option("--dry-run", help="Show its effect, and decide nothing.")]
 
 
 @review.command("list")
@@ -32,7 +33,6 @@ def list_items(
     confidential: ConfidentialOption = False,
 ) -> None:
     """Show a month's review list, largest stake first."""
-    from smallarea.core.names import DOMAIN_KEYS
     from smallarea.core.settings import load_settings
     from smallarea.store.database import open_database
     from smallarea.store.exports import Selection, export_table
@@ -83,9 +83,10 @@ def decide(
     area: AreaOption = "",
     element: ElementOption = "",
     author: AuthorOption = None,
+    dry_run: DryRunOption = False,
 ) -> None:
     """Keep the model, or use the direct estimate."""
-    _decide(_item(survey, month, state, industry, area, element), use, author, reason)
+    _decide(_item(survey, month, state, industry, area, element), use, author, reason, "", dry_run)
 
 
 @review.command("set-aside")
@@ -99,9 +100,11 @@ def set_aside(
     area: AreaOption = "",
     element: ElementOption = "",
     author: AuthorOption = None,
+    dry_run: DryRunOption = False,
 ) -> None:
     """Treat one report as atypical, and fit its industry again."""
-    _decide(_item(survey, month, state, industry, area, element), "set_aside", author, reason, unit)
+    item = _item(survey, month, state, industry, area, element)
+    _decide(item, "set_aside", author, reason, unit, dry_run)
 
 
 @review.command()
@@ -130,18 +133,19 @@ def approve(
 ) -> None:
     """Sign off a month's current release."""
     from smallarea.core.settings import load_settings
-    from smallarea.operations import deciding
+    from smallarea.operations import approving
     from smallarea.store.database import open_database
 
-    with open_database(load_settings()) as database:
-        name = author or getpass.getuser()
-        print(
-            f"Approved release {deciding.approve(database, survey, month, name, note, leave_open)}."
+    settings, name = load_settings(), author or getpass.getuser()
+    with open_database(settings) as database:
+        release = approving.approve(
+            database, survey, month, name, settings.review, note, leave_open
         )
+    print(f"Approved release {release}.")
 
 
 def _item(survey: str, month: str, state: str, industry: str, area: str, element: str) -> "Item":
-    from smallarea.operations.deciding import Item
+    from smallarea.operations.items import Item
 
     if bool(element) != (survey == "jolts") or (area and survey == "jolts"):
         raise InputError("A CES domain may have --area, and a JOLTS one needs --element.")
@@ -149,11 +153,25 @@ def _item(survey: str, month: str, state: str, industry: str, area: str, element
     return Item(survey, month, state.zfill(2), industry, area, element.upper())
 
 
-def _decide(item: "Item", choice: Choice, author: str | None, reason: str, unit: str = "") -> None:
+def _decide(
+    item: "Item",
+    choice: Choice,
+    author: str | None,
+    reason: str,
+    unit: str = "",
+    dry_run: bool = False,
+) -> None:
     from smallarea.core.settings import load_settings
     from smallarea.operations import deciding
+    from smallarea.operations.effects import effect_of
     from smallarea.store.database import open_database
 
+    name = author or getpass.getuser()
     with open_database(load_settings()) as database:
-        release = deciding.decide(database, item, choice, author or getpass.getuser(), reason, unit)
-    print(f"Published release {release}, with totals and later months in line.")
+        if dry_run:
+            rows = effect_of(database, deciding.Proposal([item], choice, unit), name)
+            show_table(rows[[*DOMAIN_KEYS[item.survey], "before", "after", "effect"]], "Effect")
+            print("Nothing was decided.")
+        else:
+            release = deciding.decide(database, item, choice, name, reason, unit)
+            print(f"Published release {release}, with totals and later months in line.")

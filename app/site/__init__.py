@@ -6,7 +6,7 @@ from jinja2 import ChoiceLoader, PackageLoader
 from sqlalchemy import Engine
 from werkzeug.exceptions import HTTPException
 
-from smallarea.app.site import accounts, pages, proxies, single_sign_on
+from smallarea.app.site import accounts, actions, pages, proxies, single_sign_on
 from smallarea.app.site.users import SESSION_SECONDS
 from smallarea.core.errors import ConflictError, InputError, SmallAreaError
 from smallarea.core.settings import load_settings
@@ -44,6 +44,7 @@ def create_site(database: Engine, secret: str) -> Flask:
     if settings.site.oidc:
         single_sign_on.install(site, settings.site.oidc)
     site.register_blueprint(pages.blueprint)
+    site.register_blueprint(actions.blueprint)
     site.before_request(_refuse_null_characters)
     site.after_request(_with_headers)
     for kind in (HTTPException, SmallAreaError):
@@ -72,7 +73,8 @@ def _error_page(error: Exception) -> tuple[str, int]:
     elif isinstance(error, InputError):
         status = 400
     came_from = request.referrer or ""
-    back = (
-        came_from if request.method == "POST" and came_from.startswith(request.host_url) else None
-    )
+    back = None
+    if request.method == "POST" and came_from.startswith(request.host_url):
+        # The page of an effect answers a form, so the way back is to where that form was.
+        back = came_from.replace("/effect?", "/domain?").replace("/effect", "/review")
     return render_template("error.html", title=title, message=message, back=back), status

@@ -8,8 +8,9 @@ from sqlalchemy import Connection
 
 from smallarea.core.errors import InputError
 from smallarea.core.months import add_months
-from smallarea.operations.deciding import Item
+from smallarea.operations.items import Item
 from smallarea.publishing.html.estimates import estimates_of
+from smallarea.publishing.html.figures import number
 from smallarea.publishing.labels import Labels
 from smallarea.store.frames import query
 from smallarea.store.releases import StoredRelease, stored_release
@@ -120,9 +121,10 @@ def _why(survey: str, row: dict[Any, Any]) -> str:
         return "It is a total or has no sample, so it is not screened."
 
     def said(value: float) -> str:
-        return f"{value - 1:+.1%}" if survey == "ces" else f"{value:,.0f}"
+        return number(value - 1, "+.1%") if survey == "ces" else number(value)
 
-    sample = f"{row['respondents']:,} respondent{'s' * (row['respondents'] != 1)}"
+    count = row["respondents"]
+    sample = "the sample" if pd.isna(count) else f"{count:,} respondent{'s' * (count != 1)}"
     gap = f"{sample} gave {said(row['direct'])}, where the model has {said(row['model_estimate'])}"
     odds = f"1 in {1 / row['p_value']:,.0f}" if row["p_value"] > 1e-4 else "under 1 in 10,000"
     endings = {

@@ -59,6 +59,12 @@ def test_an_analyst_decides_sees_the_totals_change_and_approves(browser, desk, s
     reason = "<script>alert(1)</script>'; DROP TABLE decisions; --"
     page.fill("#reason", reason)
     page.get_by_role("button", name="Keep the model").click()
+    promised = page.inner_text("#effects .own td:nth-child(3)")
+    assert sql("SELECT * FROM decisions").empty
+    page.get_by_role("button", name="Keep the model").click()
+    assert "Arizona, Construction: published" in page.get_by_role("alert").inner_text()
+    page.goto(DOMAIN)
+    assert page.inner_text("#level") == promised
     assert page.inner_text("#status") == "Model kept"
     assert reason in page.inner_text("#decisions")
     assert page.inner_text("#neighbours tr:nth-child(2)") != state_total
@@ -67,6 +73,9 @@ def test_an_analyst_decides_sees_the_totals_change_and_approves(browser, desk, s
     late.get_by_role("button", name="Use the direct estimate").click()
     assert "while you were looking" in late.get_by_role("alert").inner_text()
 
+    page.get_by_role("link", name="2024-11 →").click()
+    assert page.url.endswith(DOMAIN.replace("2024-10", "2024-11"))
+    page.get_by_role("link", name="← 2024-10").click()
     page.get_by_role("link", name="Overview").click()
     assert page.inner_text("#total") != total
     for box in page.get_by_role("checkbox").all():
@@ -90,7 +99,7 @@ def test_every_change_needs_an_analyst_and_a_token(site, signed_in, desk, sql):
     assert analyst.answer.location == "/"
     for path in ("/", DOMAIN, "/ces/2024-10/download/csv"):
         assert site.test_client().get(path).location.startswith("/sign-in")
-    for path in (DECIDE, "/ces/2024-10/approve"):
+    for path in (DECIDE, DOMAIN.replace("domain", "effect"), "/ces/2024-10/approve"):
         assert reader.post(path, data=form | {"csrf_token": reader.token}).status_code == 403
         assert analyst.post(path, data=form).status_code == 400
         assert analyst.post(path, data=form | {"csrf_token": reader.token}).status_code == 400

@@ -8,7 +8,9 @@ import pytest
 
 from smallarea.core.errors import ConflictError, InputError
 from smallarea.evaluation.simulators.jolts import simulate_jolts
-from smallarea.operations.deciding import decide
+from smallarea.operations.deciding import Proposal, decide
+from smallarea.operations.effects import effect_of
+from smallarea.operations.items import Item
 from support.frames import edited
 from support.publishing import publish_months
 
@@ -31,10 +33,22 @@ def status(export):
     )
 
 
-def test_a_decision_moves_totals_and_later_months_and_can_be_undone(desk, cli, export, sql):
+def assert_kept(promised, moved):
+    """The effect that was shown is the one that came, for every figure that moved."""
+    shown = promised.set_index(moved.index.names)["effect"].to_dict()
+    assert shown == pytest.approx(moved[moved.abs() >= 0.5].to_dict())
+    assert len(shown) > 1
+
+
+def test_a_decision_moves_totals_and_later_months_and_can_be_undone(
+    desk, database, cli, export, sql
+):
     before = levels(export)
     own = ("2024-10", "04", "00000", "20000000")
     other = "model" if before.loc[own, "method"] == "direct" else "direct"
+    assert "Nothing" in cli("review", "decide", *ITEM, "--use", other, "--reason", "-", "--dry-run")
+    promised = effect_of(database, Proposal([desk.item], other), "a")
+    assert (len(sql("SELECT * FROM runs")), len(sql("SELECT * FROM decisions"))) == (2, 0)
     cli("review", "decide", *ITEM, "--use", other, "--reason", "=1+1", "--author", "a")
     after = levels(export)
     assert after.loc[own, "ratio"] == before.loc[own, f"{other}_ratio"]
@@ -45,6 +59,7 @@ def test_a_decision_moves_totals_and_later_months_and_can_be_undone(desk, cli, e
         for code in ("20000000", "00000000")
     }
     np.testing.assert_allclose(moved.xs("20000000", level=3), moved.xs("00000000", level=3))
+    assert_kept(promised, moved["2024-10"])
     assert sql("SELECT * FROM stale_releases").empty
     assert "'=1+1" in list(export("review")["reason"])
     assert "identical" in cli("reproduce", 3)
@@ -104,14 +119,20 @@ def test_of_two_analysts_at_once_one_gets_a_conflict(desk, database, sql):
     assert [message.startswith(f"{winner} kept the model") for message in told] == [True]
 
 
-def test_the_approved_view_keeps_what_was_signed_off(desk, cli, export, sql, load):
+def test_the_approved_view_keeps_what_was_signed_off(desk, cli, export, sql, load, monkeypatch):
     with pytest.raises(InputError, match="open item"):
         cli("review", "approve", *MONTH)
     cli("review", "approve", *MONTH, "--leave-open")
-    cli("review", "decide", *ITEM, "--use", "model", "--reason", "later")
+    cli("review", "decide", *ITEM, "--use", "model", "--reason", "later", "--author", "a")
     assert set(sql("SELECT release_id FROM approved_ces_estimates")["release_id"]) == {1}
     assert set(export("estimates", "ces", "--approved")["release_id"]) == {1}
+    monkeypatch.setenv("SMALLAREA_REVIEW__INDEPENDENT_APPROVER", "true")
+    with pytest.raises(InputError, match="A made 1 of this month's decisions"):
+        cli("review", "approve", *MONTH, "--leave-open", "--author", "A")
+    cli("review", "approve", *MONTH[:3], "2024-11", "--leave-open", "--author", "a")
+    cli("review", "approve", *MONTH, "--leave-open", "--author", "b")
     load(correction=edited(desk.reports, f"unit == '{desk.unit}'", employment=900))
+    cli("review", "undo", *ITEM, "--reason", "again")
     with pytest.raises(InputError, match="stale"):
         cli("review", "approve", *MONTH, "--leave-open")
 
@@ -122,11 +143,14 @@ def test_a_jolts_decision_keeps_every_identity(database, workers, load, cli, exp
     publish_months(database, "2024-10", survey="jolts", model="gamma_poisson")
     before = levels(export, "jolts").loc["2024-10"]
     item = ("--survey", "jolts", "--month", "2024-10", "--state", "06", "--industry", "230000")
+    chosen = Item("jolts", "2024-10", "06", "230000", element=element)
+    promised = effect_of(database, Proposal([chosen], "direct"), "a")
     cli("review", "decide", *item, "--element", element, "--use", "direct", "--reason", "real")
     after = levels(export, "jolts").loc["2024-10"]
     own = after.loc[element, "06", "230000"]
     assert (own["method"], own["estimate"]) == ("direct", pytest.approx(own["direct"]))
     moved = after["estimate"] - before["estimate"]
+    assert_kept(promised, moved)
     for total in ((element, "WE", "230000"), ("TS", "00", "000000")):
         assert moved[total] == pytest.approx(own["direct"] - own["model_estimate"])
     by_element = after["estimate"].unstack("element")

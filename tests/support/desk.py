@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from smallarea.evaluation.simulators import reports as simulated
-from smallarea.operations.deciding import Item
+from smallarea.operations.items import Item
 from support.publishing import publish_months
 
 POPULATIONS = simulated.made_up_populations("2024-09", 2, seed=1, states=9, metros=1)

@@ -1,12 +1,14 @@
 """The review list and the table of estimates, filtered and a page at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 from sqlalchemy import Connection
 
+from smallarea.operations.items import Item
 from smallarea.publishing.html.estimates import KEY, estimates_of
+from smallarea.publishing.html.sorting import Sorter
 from smallarea.publishing.labels import Labels
 from smallarea.store.frames import query
 from smallarea.store.releases import StoredRelease
@@ -14,6 +16,11 @@ from smallarea.store.runs import stored_run
 
 PAGE_SIZE = 50
 _MOST_WORDS = 8
+_SORTABLE = (
+    *("level", "lower", "upper", "change", "percent", "method"),
+    *("direct", "model_estimate", "respondents", "p_value"),
+)
+_BY_STAKE = f"jobs_at_stake DESC NULLS LAST, {KEY}"
 _LARGEST_Q, _Q_STEPS = 0.25, 100
 
 
@@ -23,13 +30,26 @@ class Filters:
 
     state: str = ""
     industry: str = ""
+    element: str = ""
     status: str = ""
     search: str = ""
     page: int = 1
+    order: Sorter = field(default_factory=Sorter)
+
+    def ordering(self, usual: str, *also: str) -> str:
+        """Return what to order by. Blanks go last, so their order gives nothing away."""
+        direction = "DESC" if self.order.descends else "ASC"
+        if self.order.column == "name":
+            return ", ".join(f"{name} {direction}" for name in KEY.split(", "))
+        if self.order.column in (*_SORTABLE, *also):
+            return f"{self.order.column} {direction} NULLS LAST, {usual}"
+        return usual
 
     def condition(self, labels: Labels) -> tuple[str, dict[str, Any]]:
-        parts = [f"{name} = :{name}" for name in ("state", "industry") if getattr(self, name)]
-        values: dict[str, Any] = {"state": self.state, "industry": self.industry}
+        values: dict[str, Any] = {
+            name: getattr(self, name) for name in ("state", "industry", "element")
+        }
+        parts = [f"{name} = :{name}" for name, value in values.items() if value]
         for number, word in enumerate(self.search.replace(",", " ").split()[:_MOST_WORDS]):
             matching = labels.codes_matching(word)
             values |= {
@@ -64,20 +84,30 @@ def review_page(
     if filters.status:
         condition += " AND status = ANY(:statuses)"
         values["statuses"] = ["open", "reopened"] if filters.status == "to_do" else [filters.status]
-    listed = f"SELECT {KEY}, release_id, jobs_at_stake, status FROM review WHERE {condition}"
-    values["id"] = release.release_id
-    total = query(connection, f"SELECT count(*) FROM ({listed}) r", **values)["count"].item()
-    rows = query(
+    order = filters.ordering(_BY_STAKE, "jobs_at_stake", "status")
+    source = f"{_listed(release, confidential)} e WHERE {condition}"
+    return _page(connection, release, labels, source, values, order, filters.page, size)
+
+
+def next_open_item(
+    connection: Connection, release: StoredRelease, item: Item, confidential: bool
+) -> dict[Any, Any] | None:
+    """Return the open item that follows one in the list, going round to the top if need be."""
+    found = query(
         connection,
-        f"SELECT e.*, status, CASE WHEN direct IS NOT NULL THEN jobs_at_stake END AS jobs_at_stake "
-        f"FROM ({listed} ORDER BY jobs_at_stake DESC, {KEY} LIMIT :size OFFSET :skip) r "
-        f"JOIN {estimates_of(release, confidential)} e USING (release_id, {KEY}) "
-        f"ORDER BY r.jobs_at_stake DESC, {KEY}",
-        size=size,
-        skip=size * (filters.page - 1),
-        **values,
+        f"""
+        WITH ranked AS (
+            SELECT {KEY}, status, row_number() OVER (ORDER BY {_BY_STAKE}) AS rank,
+                ({KEY}) = (:state, :area, :element, :industry) AS is_own
+            FROM {_listed(release, confidential)} e WHERE release_id = :id
+        )
+        SELECT {KEY} FROM ranked WHERE status IN ('open', 'reopened') AND NOT is_own
+        ORDER BY rank < (SELECT coalesce(min(rank), 0) FROM ranked WHERE is_own), rank LIMIT 1
+        """,
+        id=release.release_id,
+        **vars(item),
     )
-    return Page(labels.named(rows), int(total))
+    return next(iter(found.to_dict("records")), None)
 
 
 def estimates_page(
@@ -89,12 +119,9 @@ def estimates_page(
 ) -> Page:
     condition, values = filters.condition(labels)
     source = f"{estimates_of(release, confidential)} e WHERE {condition}"
-    values["id"] = release.release_id
-    total = query(connection, f"SELECT count(*) FROM {source}", **values)["count"].item()
-    order = "state, area, industry" if release.survey == "ces" else "element, state, industry"
-    statement = f"SELECT * FROM {source} ORDER BY {order} LIMIT {PAGE_SIZE} OFFSET :skip"
-    rows = query(connection, statement, skip=PAGE_SIZE * (filters.page - 1), **values)
-    return Page(labels.named(rows), int(total))
+    usual = "state, area, industry" if release.survey == "ces" else "element, state, industry"
+    order = filters.ordering(usual)
+    return _page(connection, release, labels, source, values, order, filters.page, PAGE_SIZE)
 
 
 def industries(connection: Connection, release: StoredRelease) -> list[str]:
@@ -128,3 +155,27 @@ def list_growth(connection: Connection, release: StoredRelease) -> tuple["pd.Ser
     )
     listed = counts.set_index("step")["count"].reindex(range(_Q_STEPS + 1), fill_value=0).cumsum()
     return listed.set_axis(listed.index * largest / _Q_STEPS).astype(int), screening.q
+
+
+def _listed(release: StoredRelease, confidential: bool) -> str:
+    return (
+        "(SELECT e.*, status, "
+        "CASE WHEN e.direct IS NOT NULL THEN jobs_at_stake END AS jobs_at_stake "
+        f"FROM review JOIN {estimates_of(release, confidential)} e USING (release_id, {KEY}))"
+    )
+
+
+def _page(
+    connection: Connection,
+    release: StoredRelease,
+    labels: Labels,
+    source: str,
+    values: dict[str, Any],
+    order: str,
+    page: int,
+    size: int,
+) -> Page:
+    given = values | {"id": release.release_id, "size": size, "skip": size * (page - 1)}
+    total = query(connection, f"SELECT count(*) FROM {source}", **given)["count"].item()
+    statement = f"SELECT * FROM {source} ORDER BY {order} LIMIT :size OFFSET :skip"
+    return Page(labels.named(query(connection, statement, **given)), int(total))

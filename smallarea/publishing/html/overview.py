@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
+from smallarea.core.states import STATES
 from smallarea.publishing.html.estimates import KEY, TOTAL_INDUSTRY, estimates_of
+from smallarea.publishing.html.state_map import StateMap, state_map
 from smallarea.publishing.labels import Labels
 from smallarea.store.frames import query
 from smallarea.store.releases import StoredRelease, current_release
@@ -25,6 +27,7 @@ class Overview:
     findings: pd.DataFrame
     fits: pd.DataFrame
     states: pd.DataFrame
+    state_map: StateMap
     points: pd.DataFrame
     previous: int | None
     revised: int
@@ -32,13 +35,14 @@ class Overview:
 
     @property
     def precision(self) -> pd.DataFrame:
-        """By sample size: the share of the spread shrunk away, and the ratio of standard errors."""
+        """By sample size: the share of the spread shrunk away, and of the standard error."""
         rows = self.points
         cell = [rows["industry"], rows["element"]]
         centre = rows["model_percent"].groupby(cell).transform("mean")
         bounds = [*_SIZE_GROUPS.values(), np.inf]
+        size = pd.cut(rows["respondents"].astype(float), bounds, labels=list(_SIZE_GROUPS))
         groups = rows.assign(
-            group=pd.cut(rows["respondents"].astype(float), bounds, labels=list(_SIZE_GROUPS)),
+            group=size.cat.add_categories("Not known").fillna("Not known"),
             before=(rows["direct_percent"] - centre).abs(),
             after=(rows["model_percent"] - centre).abs(),
             se_ratio=rows["model_se"] / rows["fitted_variance"] ** 0.5,
@@ -47,7 +51,7 @@ class Overview:
             {
                 "domains": groups.size(),
                 "shrinkage": 1 - groups["after"].sum() / groups["before"].sum(),
-                "se_ratio": groups["se_ratio"].median(),
+                "se_cut": 1 - groups["se_ratio"].median(),
             }
         ).reset_index()
 
@@ -124,8 +128,11 @@ def overview(
         **given,
     )
     previous, revised, revisions = _revisions(connection, release, rows)
+    on_map = states[states["state"].isin(list(STATES))].set_index("state")["percent"]
+    colours = state_map(on_map, is_change=release.survey == "ces")
+    fits["name"] = [labels.name("industry", code) for code in fits["industry"]]
     return Overview(
-        counts, findings, fits, states, points, previous, revised, labels.named(revisions)
+        counts, findings, fits, states, colours, points, previous, revised, labels.named(revisions)
     )
 
 
@@ -146,7 +153,8 @@ def _revisions(
     largest = query(
         connection,
         f"""
-        SELECT {KEY}, a.level AS before, b.level AS after, count(*) OVER () AS revised
+        SELECT {KEY}, a.level AS before, b.level AS after, b.level - a.level AS revision,
+            count(*) OVER () AS revised
         FROM {rows} a JOIN {rows} b USING ({KEY})
         WHERE a.release_id = :previous AND b.release_id = :id AND b.method <> 'aggregate'
             AND abs(a.level - b.level) > 1e-9 * a.level

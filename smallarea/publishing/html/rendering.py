@@ -3,12 +3,12 @@
 from functools import cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from smallarea.core.states import STATES
-from smallarea.publishing.html import plots
+from smallarea.publishing.html import figures, plots
+from smallarea.publishing.html.sorting import unsorted
 
 _STATUSES = {
     "open": "Open",
@@ -19,31 +19,18 @@ _STATUSES = {
 }
 
 
-def number(value: Any, form: str = ",.0f") -> str:
-    """Format a figure. A missing or suppressed one is blank."""
-    return "" if pd.isna(value) else format(value, form)
-
-
-def _estimate(value: Any, survey: str) -> str:
-    return number(value - 1, "+.2%") if survey == "ces" and pd.notna(value) else number(value)
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, float | np.floating):
-        return number(value, ",.0f" if abs(float(value)) >= 1000 else ".4g")
-    return "" if pd.isna(value) else str(value)
-
-
 def prepare(environment: Environment) -> None:
     """Give an environment what the templates use."""
     environment.filters |= {
-        "number": number,
-        "estimate": _estimate,
-        "cell": _cell,
+        "number": figures.number,
+        "change": figures.change,
+        "estimate": figures.estimate,
+        "cell": figures.cell,
         "records": lambda rows: rows.to_dict("records"),
     }
     environment.tests["given"] = pd.notna
     environment.globals |= {"plots": plots, "STATES": STATES, "STATUSES": _STATUSES}
+    environment.globals["sorter"] = unsorted
     environment.trim_blocks = environment.lstrip_blocks = True
 
 
