@@ -13,17 +13,18 @@ from smallarea.jolts.codes import (
     NATION,
     SEPARATION_PARTS,
     SEPARATIONS,
-    counted_in_total,
 )
 from smallarea.jolts.domains import state_domains
 from smallarea.jolts.inputs import JoltsInputs, first_modelled
-from smallarea.jolts.official import positions, scale_to_totals, unused
+from smallarea.jolts.official import scale_to_totals, unused
 from smallarea.jolts.sums import Sums
 from smallarea.jolts.tables import Tables, month_tables
+from smallarea.tables.hierarchy import Tree
 
 _CENSUS_REGIONS = ("NE", "MW", "SO", "WE")
 # These catch thousands taken for units, and rates for levels. No real month comes near them.
 _LARGEST_MISMATCH, _LARGEST_RATE = 30.0, 2.0
+_LARGEST_EMPLOYMENT_GAP = 0.05
 
 
 def input_suites(inputs: JoltsInputs, settings: JoltsSettings) -> list[Suite]:
@@ -58,8 +59,8 @@ def joined_suites(inputs: JoltsInputs) -> list[Suite]:
     borrowed = f"taken from CES release {inputs.ces_release}"
     employment.forbid(borrowed, domains["from_ces"], fatal=False)
     tables = month_tables(inputs.direct_in(inputs.month), domains)
-    sums = Sums.of(tables, domains)
-    found = [employment, _tables(tables, sums)]
+    sums = Sums.of(tables, domains, inputs.industries)
+    found = [employment, _tables(tables, sums), _nesting(tables, sums, inputs.industries)]
     if inputs.official is not None:
         found.append(_official(inputs.official, sums))
     return found
@@ -140,7 +141,6 @@ def _tables(tables: Tables, sums: Sums) -> Suite:
         rate.groupby([rows["industry"], rows["element"]]).transform("median") > _LARGEST_RATE,
     )
     totals = sums.published.to_frame().query(f"industry == '{ALL_INDUSTRIES}'")["element"]
-    counted = rows["industry"].isin(counted_in_total(set(rows["industry"])))
     notes = {
         "no sample, so predicted by the model": given & rows["estimate"].isna(),
         "zero count, or zero or missing variance, so the variance is treated as unobserved": (
@@ -150,13 +150,41 @@ def _tables(tables: Tables, sums: Sums) -> Suite:
         "a total that covers other states than those given, so it is not used": rows[
             "other_states"
         ],
+        "synthetic values add up to this estimate, so all regions take one synthetic rate": rows[
+            "benchmarked"
+        ],
         "other separations are implied by the total": rows["is_state"] & rows["implied"],
         "no all-industry total, since an industry lacks this element": (
-            (rows["state"] == NATION) & counted & ~rows["element"].isin(totals)
+            (rows["state"] == NATION) & ~rows["element"].isin(totals)
         ),
     }
     for cause, marked in notes.items():
         suite.forbid(cause, marked, fatal=False)
+    return suite
+
+
+def _nesting(tables: Tables, sums: Sums, tree: Tree) -> Suite:
+    fitted = pd.DataFrame(list(tables), columns=["industry", "element"])
+    parts = fitted[fitted["element"].isin(SEPARATION_PARTS)].groupby("industry").size()
+    summed = set(parts.index[parts == len(SEPARATION_PARTS)])
+    apart = fitted[
+        (fitted["element"] == SEPARATIONS)
+        & fitted["industry"].map(
+            lambda code: code not in summed and not summed.isdisjoint(tree.above(code))
+        )
+    ]
+    rows = pd.concat([sums.wholes, apart.assign(state=NATION)])
+    suite = Suite("nested industries", rows.reset_index(drop=True), DOMAIN)
+    suite.forbid(
+        "employment is over 5% from the sum of its parts', which is published",
+        (suite.rows["covered"] - 1).abs() > _LARGEST_EMPLOYMENT_GAP,
+        fatal=False,
+    )
+    suite.forbid(
+        "not reconciled with its parent, which has quits, layoffs and other separations",
+        suite.rows["covered"].isna(),
+        fatal=False,
+    )
     return suite
 
 
@@ -168,7 +196,7 @@ def _official(official: pd.DataFrame, sums: Sums) -> Suite:
         suite.forbid(f"not used: {reason}", reasons == reason, fatal=False)
     used = reasons.isna()
     suite.require("none of the totals can be used", used)
-    unknown = used & (positions(sums, rows) < 0)
+    unknown = used & (sums.positions(rows) < 0)
     suite.forbid("no estimate is made for this total", unknown)
     if used.any() and not unknown.any():
         start = sums.cells[["employment"]].to_numpy(dtype=float)

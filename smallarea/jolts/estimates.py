@@ -11,13 +11,15 @@ from smallarea.core.errors import FitError, InputError
 from smallarea.core.settings import Settings
 from smallarea.fitting.jobs import FitResult
 from smallarea.fitting.rows import domain_rows, thin_data
-from smallarea.jolts.codes import DOMAIN, OPENINGS
+from smallarea.jolts.codes import DOMAIN, OPENINGS, SEPARATION_PARTS, SEPARATIONS
 from smallarea.jolts.decided import with_direct
 from smallarea.jolts.domains import state_domains
+from smallarea.jolts.from_reports.set_aside import face_values, held
 from smallarea.jolts.inputs import JoltsInputs
-from smallarea.jolts.official import positions, scale_to_totals, unused
+from smallarea.jolts.nesting import StateDraws, reconciled, separate_draws
+from smallarea.jolts.official import scale_to_totals, unused
 from smallarea.jolts.shared_effects import widening
-from smallarea.jolts.sums import Sums
+from smallarea.jolts.sums import Sums, partial_sums
 from smallarea.jolts.tables import Tables, month_tables
 from smallarea.models.counts._data import CountData
 
@@ -34,28 +36,41 @@ def estimate_month(
     domains = state_domains(inputs)
     tables = month_tables(inputs.direct_in(inputs.month), domains)
     fits = {(result.job.industry, result.job.element): result for result in results}
-    sums = Sums.of(tables, domains)
-    cell_draws = _cell_draws(sums, tables, fits)
+    sums = Sums.of(tables, domains, inputs.industries)
+    state_draws = _state_draws(tables, fits)
+    separate = separate_draws(sums, state_draws)
+    data = {key: cast("CountData", result.job.data) for key, result in fits.items()}
+    widened_by = widening(sums, tables, data, separate)
+    cell_draws = reconciled(separate, sums, state_draws, widened_by)
     samples = _sample_rows(tables, fits, settings)
     chosen = samples.loc[[] if decided is None else decided.index[decided == "direct"]]
-    draws, scaled = _published_draws(with_direct(cell_draws, sums, chosen), sums, inputs.official)
+    known = sums.matrix @ face_values(inputs, domains, sums)
+    decided_draws = with_direct(cell_draws, sums, chosen)
+    draws, scaled = _published_draws(decided_draws, sums, inputs.official, known)
 
-    data = {key: cast("CountData", result.job.data) for key, result in fits.items()}
-    rows = _levels(draws, widening(sums, data, cell_draws), settings.level).set_axis(sums.published)
+    rows = _levels(draws, known, widened_by, settings.level).set_axis(sums.published)
     rows["model_estimate"] = rows["estimate"]
     if len(chosen):
-        rows["model_estimate"] = _published_draws(cell_draws, sums, inputs.official)[0].mean(axis=1)
+        undecided = _published_draws(cell_draws, sums, inputs.official, known)[0]
+        rows["model_estimate"] = undecided.mean(axis=1) + known
     rows["employment"] = sums.employment
     openings = rows.index.get_level_values("element") == OPENINGS
     for name, level in (("rate", "estimate"), ("rate_lower", "lower"), ("rate_upper", "upper")):
         rows[name] = rows[level] / (rows["employment"] + openings * rows[level])
     rows = rows.join(samples).join(_sources(sums, fits))
+    aside = held(inputs, domains).reindex(rows.index).fillna(0.0)
+    rows["direct"] += aside["count"]
+    rows["respondents"] += aside["reports"]
+    fitted = _fitted_domains(tables, domains)
+    empty = inputs.direct.loc[inputs.direct["employment"] == 0, ["state", "industry"]]
+    empty = empty.drop_duplicates().merge(fitted["element"].drop_duplicates(), how="cross")
+    rows["partial"] = partial_sums(sums, pd.concat([fitted, empty]), inputs.industries)
     rows["scaled"] = scaled
     rows["flagged"] = rows["flagged"].eq(True)
     release = pd.Series(inputs.ces_release, index=rows.index, dtype="Int64")
     use_direct = rows.index.isin(chosen.index)
     rows = rows.assign(ces_release_id=release.where(sums.any(sums.cells["from_ces"]))).reset_index()
-    modelled = rows["state"].isin(domains["state"]) & rows["industry"].isin(domains["industry"])
+    modelled = sums.published.isin(pd.MultiIndex.from_frame(fitted))
     return rows.assign(method=np.select([use_direct, modelled], ["direct", "model"], "aggregate"))
 
 
@@ -67,35 +82,55 @@ def review_list(estimates: pd.DataFrame) -> pd.DataFrame:
     return flagged[[*kept, "direct", "model_estimate"]].assign(jobs_at_stake=stake)
 
 
-def _cell_draws(sums: Sums, tables: Tables, fits: Fits) -> Floats:
-    """Return draws of shape (cells, draws). A retried fit has more, and is thinned evenly."""
-    blocks = []
-    for key in sums.fits:
+def _fitted_domains(tables: Tables, domains: pd.DataFrame) -> pd.DataFrame:
+    """List the states of every fit, and of the total separations that three fits make up."""
+    fits = set(tables)
+    fits |= {
+        (code, SEPARATIONS)
+        for code, _ in tables
+        if {(code, part) for part in SEPARATION_PARTS} <= fits
+    }
+    return pd.DataFrame(sorted(fits), columns=["industry", "element"]).merge(domains)[DOMAIN]
+
+
+def _state_draws(tables: Tables, fits: Fits) -> StateDraws:
+    """A retried fit has more draws than the others, and is thinned evenly."""
+    blocks = {}
+    for key in tables:
         if (draws := fits[key].posterior.draws) is None:
             raise FitError(f"The fit of {' '.join(key)} has no draws to add up.")
-        blocks.append(draws.reshape(-1, draws.shape[-1])[:, tables[key]["is_state"].to_numpy()])
-    count = min(map(len, blocks))
-    thinned = [block[np.arange(count) * len(block) // count] for block in blocks]
-    return np.ascontiguousarray(np.hstack(thinned).T)
+        blocks[key] = draws.reshape(-1, draws.shape[-1])
+    count = min(map(len, blocks.values()))
+    return {
+        key: pd.DataFrame(block[np.arange(count) * len(block) // count].T, tables[key].index)
+        for key, block in blocks.items()
+    }
 
 
 def _published_draws(
-    cell_draws: Floats, sums: Sums, official: pd.DataFrame | None
+    cell_draws: Floats, sums: Sums, official: pd.DataFrame | None, known: Floats
 ) -> tuple[Floats, "pd.Series[bool]"]:
-    """Return the draws of every published domain, and which domains were scaled."""
+    """Return every published domain's draws, less what is `known`, and which were scaled."""
     if official is None:
         return sums.matrix @ cell_draws, pd.Series(False, index=sums.published)
     official = official[unused(sums, official).isna()]
-    scaled, missed = scale_to_totals(cell_draws, sums, official)
+    given = sums.positions(official)
+    official = official.assign(total=official["total"] - known[given])
+    scaled, missed = cell_draws, official["total"].to_numpy() <= 0
+    if not missed.any():
+        scaled, missed = scale_to_totals(cell_draws, sums, official)
     if missed.any():
         names = ", ".join(official.loc[missed, DOMAIN].head(10).agg(" ".join, axis=1))
-        raise InputError(f"These official totals cannot be met together with the others: {names}.")
-    draws, given = sums.matrix @ scaled, positions(sums, official)
+        raise InputError(
+            "These official totals cannot be met together with the others, and with any reports "
+            f"set aside: {names}."
+        )
+    draws = sums.matrix @ scaled
     draws[given] = official[["total"]].to_numpy(dtype=float)
     return draws, sums.any(pd.Series(sums.matrix[given].sum(axis=0) > 0))
 
 
-def _levels(draws: Floats, widened_by: Floats, level: float) -> pd.DataFrame:
+def _levels(draws: Floats, known: Floats, widened_by: Floats, level: float) -> pd.DataFrame:
     """Summarise draws. Intervals widen on the log scale, and so stay positive."""
     # Measured from the first draw, so that a fixed total is returned to the last digit.
     offsets = draws - draws[:, :1]
@@ -104,10 +139,10 @@ def _levels(draws: Floats, widened_by: Floats, level: float) -> pd.DataFrame:
     lower, upper = estimate * (bounds / np.maximum(estimate, 1e-300)) ** widened_by
     return pd.DataFrame(
         {
-            "estimate": estimate,
+            "estimate": known + estimate,
             "se": offsets.std(axis=1) * widened_by,
-            "lower": np.minimum(lower, estimate),
-            "upper": np.maximum(upper, estimate),
+            "lower": known + np.minimum(lower, estimate),
+            "upper": known + np.maximum(upper, estimate),
         }
     )
 
@@ -137,10 +172,12 @@ def _sample_rows(tables: Tables, fits: Fits, settings: Settings) -> pd.DataFrame
 
 def _sources(sums: Sums, fits: Fits) -> pd.DataFrame:
     """Return the models behind each published domain, and whether any of them fell back."""
-    results = [fits[key] for key in zip(sums.cells["industry"], sums.cells["element"], strict=True)]
-    rows = []
-    for cells in np.split(sums.matrix.indices, sums.matrix.indptr[1:-1]):
-        behind = {results[cell].job.label: results[cell] for cell in cells}.values()
+    keys = list(zip(sums.cells["industry"], sums.cells["element"], strict=True))
+    parents = set(zip(sums.wholes["industry"], sums.wholes["element"], strict=True))
+    rows, groups = [], np.split(sums.matrix.indices, sums.matrix.indptr[1:-1])
+    for (element, _, industry), cells in zip(sums.published, groups, strict=True):
+        own = {keys[cell] for cell in cells} | ({(industry, element)} & parents)
+        behind = [fits[key] for key in sorted(own)]
         reasons = [f"{each.job.label}: {each.fallback_reason}" for each in behind if each.fallback]
         rows.append(
             {

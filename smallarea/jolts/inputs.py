@@ -31,7 +31,8 @@ class JoltsInputs:
 
     `ces` holds the statewide levels of the month's current CES release, whose id is
     `ces_release`. `official` is None unless estimates are to be scaled to official totals.
-    `reports` is None if the month has none. `frame` holds the establishments of a year before.
+    `reports` is None if the month has none. `frame` holds the establishments of a year before,
+    and `donors` the earlier reports that the hot deck is to use, if any. `set_aside` names units.
     """
 
     month: str
@@ -47,6 +48,8 @@ class JoltsInputs:
     official: pd.DataFrame | None = None
     reports: pd.DataFrame | None = field(default=None, repr=False)
     frame: pd.DataFrame | None = field(default=None, repr=False)
+    donors: pd.DataFrame | None = field(default=None, repr=False)
+    set_aside: frozenset[str] = field(default=frozenset(), repr=False)
     industries: Tree = field(default=INDUSTRIES, repr=False)
 
     def direct_in(self, month: str) -> pd.DataFrame:

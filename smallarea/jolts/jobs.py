@@ -11,6 +11,7 @@ from smallarea.fitting.jobs import FitJob
 from smallarea.fitting.request import Request
 from smallarea.jolts.domains import state_domains
 from smallarea.jolts.first_stage.month import first_stage
+from smallarea.jolts.from_reports.set_aside import held
 from smallarea.jolts.inputs import JoltsInputs, first_modelled
 from smallarea.jolts.tables import month_tables
 from smallarea.models import get_model
@@ -27,11 +28,15 @@ def plan_fits(inputs: JoltsInputs, request: Request) -> list[FitJob]:
     members = {name: _membership(part["region"]) for name, part in domains.groupby("industry")}
     models = {industry: get_model("jolts", settings.model_for(industry)) for industry, _ in latest}
     pooling = [industry for industry, model in models.items() if model.takes_signals]
-    forecasts = first_stage([*earlier, latest], pooling) if pooling else {}
-    jobs = []
+    forecasts = first_stage([*earlier, latest], pooling, inputs.industries) if pooling else {}
+    jobs, aside = [], held(inputs, domains)
     for key, table in latest.items():
         industry, element = key
         member = members[industry]
+        if len(aside):
+            own = pd.MultiIndex.from_product([[element], table.index, [industry]])
+            left = aside["left"].reindex(own, fill_value=1.0).to_numpy()
+            table = table.assign(employment=table["employment"] * left)
         data = _count_data(table, member)
         data = replace(data, forecast=forecasts.get(key))
         months = 1 if models[industry].takes_signals else models[industry].months

@@ -3,18 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from smallarea.core.arrays import Bools, Floats, Ints
-from smallarea.jolts.codes import ALL_INDUSTRIES, DOMAIN, make_up_nonfarm
+from smallarea.core.arrays import Bools, Floats
+from smallarea.jolts.codes import ALL_INDUSTRIES, INDUSTRIES
 from smallarea.jolts.sums import Sums
 
 _TOLERANCE = 1e-11
 _MOST_SWEEPS = 2000
 _BLS_ROUNDING = 500
-
-
-def positions(sums: Sums, official: pd.DataFrame) -> Ints:
-    """Return each official total's place among the published domains, or -1 if it has none."""
-    return np.asarray(sums.published.get_indexer(pd.MultiIndex.from_frame(official[DOMAIN])))
 
 
 def unused(sums: Sums, official: pd.DataFrame) -> "pd.Series[str]":
@@ -24,9 +19,11 @@ def unused(sums: Sums, official: pd.DataFrame) -> "pd.Series[str]":
     are taken first, and one that those imply is left out if it agrees with them.
     """
     published = official.reindex(columns=["from_bls"])["from_bls"].fillna(False).to_numpy(bool)
-    place, totals = positions(sums, official), official["total"].to_numpy(dtype=float)
+    place, totals = sums.positions(official), official["total"].to_numpy(dtype=float)
     reasons = np.where(published & (place < 0), "no estimate is made for it", "").astype(object)
-    if not make_up_nonfarm(set(sums.cells["industry"])):
+    if not INDUSTRIES.is_made_of(
+        ALL_INDUSTRIES, {*sums.cells["industry"], *sums.wholes["industry"]}
+    ):
         whole = published & (official["industry"] == ALL_INDUSTRIES).to_numpy()
         reasons[whole] = "our industries do not make up total nonfarm"
     order = [
@@ -52,7 +49,7 @@ def scale_to_totals(draws: Floats, sums: Sums, official: pd.DataFrame) -> tuple[
     Totals may overlap, as a region's does the nation's, so each is met in turn until all hold:
     iterative proportional fitting. Totals that contradict each other are never all met.
     """
-    matrix, totals = sums.matrix[positions(sums, official)], official["total"].to_numpy(dtype=float)
+    matrix, totals = sums.matrix[sums.positions(official)], official["total"].to_numpy(dtype=float)
     members = np.split(matrix.indices, matrix.indptr[1:-1])
     scaled, missed = draws.copy(), np.ones(len(totals), dtype=bool)
     for _ in range(_MOST_SWEEPS):

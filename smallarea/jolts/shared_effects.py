@@ -1,4 +1,4 @@
-"""How much wider an all-industry total's interval must be than its separate fits imply.
+"""How much wider the interval of a sum of industries must be than its separate fits imply.
 
 A state that lies above its synthetic value in one industry tends to in the others. Each fit shrinks
 that effect away, so their errors share a sign, which independent draws cannot show.
@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from smallarea.core.arrays import Floats
-from smallarea.jolts.codes import ALL_INDUSTRIES
 from smallarea.jolts.sums import Sums
+from smallarea.jolts.tables import Tables
 from smallarea.models.counts._data import CountData
 from smallarea.models.counts.gamma_poisson import Pooled
 
 
-def widening(sums: Sums, data: Mapping[tuple[str, str], CountData], cell_draws: Floats) -> Floats:
+def widening(
+    sums: Sums, tables: Tables, data: Mapping[tuple[str, str], CountData], cell_draws: Floats
+) -> Floats:
     """Return a factor, at least 1, for the standard error of each published domain."""
     place = tuple(pd.factorize(sums.cells[name])[0] for name in ("state", "industry", "element"))
 
@@ -26,7 +28,12 @@ def widening(sums: Sums, data: Mapping[tuple[str, str], CountData], cell_draws: 
         table[place] = values
         return table
 
-    residual, weight, shrunk = np.hstack([_shrinkage(data[key]) for key in sums.fits])
+    # A balance has no fit of its own, and keeps zeros.
+    residual, weight, shrunk = found = np.zeros((3, len(sums.cells)))
+    for (industry, element), rows in sums.cells.query("~balance").groupby(["industry", "element"]):
+        key = str(industry), str(element)
+        states = tables[key].index.get_indexer(pd.Index(rows["state"]))
+        found[:, rows.index.to_numpy()] = _shrinkage(data[key])[:, states]
     weights = spread_out(weight)
     covariance = _across_industries(spread_out(weight * residual)) / np.maximum(
         _across_industries(weights), 1e-12
@@ -34,13 +41,15 @@ def widening(sums: Sums, data: Mapping[tuple[str, str], CountData], cell_draws: 
     share_of_intercept = weights / np.maximum(weights.sum(axis=0), 1e-12)
     error_per_effect = shrunk * cell_draws.mean(axis=1)
     factors = np.ones(len(sums.published))
-    for row in np.flatnonzero(sums.published.get_level_values("industry") == ALL_INDUSTRIES):
-        inside = sums.matrix[[row]]
-        loading = spread_out(inside.toarray()[0] * error_per_effect)
+    for row, inside in enumerate(np.split(sums.matrix.indices, sums.matrix.indptr[1:-1])):
+        if np.ptp(place[1][inside]) == 0:
+            continue
+        loading = np.zeros(weights.shape)
+        loading[tuple(codes[inside] for codes in place)] = error_per_effect[inside]
         # A fit's intercept takes up the part of the effects that all its states share.
         loading -= share_of_intercept * loading.sum(axis=0)
         missed = np.sum(covariance * _across_industries(loading))
-        factors[row] = np.sqrt(1 + max(missed, 0) / np.var(inside @ cell_draws))
+        factors[row] = np.sqrt(1 + max(missed, 0) / cell_draws[inside].sum(axis=0).var())
     return factors
 
 

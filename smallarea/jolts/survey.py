@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import pandas as pd
+
 from smallarea.core.months import add_months
 from smallarea.core.names import STATEWIDE
 from smallarea.core.seeds import derive_seed
@@ -55,6 +57,11 @@ def read(snapshot: Snapshot, request: Request) -> Reading[JoltsInputs]:
     inputs = JoltsInputs(
         month, direct, regions, crosswalk, official=official, reports=reports, frame=frame
     )
+    inputs = replace(inputs, set_aside=frozenset(decisions.units(set_aside)))
+    if reports is not None and settings.donor_lag_months:
+        inputs = replace(
+            inputs, donors=_donors(snapshot, add_months(month, -settings.donor_lag_months))
+        )
     listed = snapshot.rows(HIERARCHY, month, month).query("list == 'jolts_industry'")
     inputs = replace(inputs, industries=INDUSTRIES.with_rows(listed))
     if (release := snapshot.release("ces", month)) is not None:
@@ -63,6 +70,13 @@ def read(snapshot: Snapshot, request: Request) -> Reading[JoltsInputs]:
         ces = ces[(ces["area"] == STATEWIDE) & (ces["method"] != "aggregate")]
         inputs = replace(inputs, ces=ces, ces_release=release.release_id)
     return Reading(inputs, decisions, set_aside, reports is not None)
+
+
+def _donors(snapshot: Snapshot, month: str) -> pd.DataFrame:
+    """Return an earlier month's reports, without those that were set aside."""
+    reports = snapshot.rows(JOLTS_REPORTS, month, month)
+    decisions = Decisions(snapshot.decisions("jolts", month), DOMAIN)
+    return reports[~reports["unit"].isin(decisions.units(decisions.set_aside(reports)))]
 
 
 def validate_reports(inputs: JoltsInputs) -> list[Finding]:

@@ -14,13 +14,17 @@ _SAMPLE = ["estimate", "variance", "respondents"]
 _SIZES = ["employment", "synthetic"]
 # CES's national levels and the sums of its states' differ by a few per cent.
 _COVERAGE_TOLERANCE = 0.05
+# Sampling error would not leave every region this close to its synthetic values.
+_BENCHMARK_TOLERANCE = 0.002
 
 
 def month_tables(direct: pd.DataFrame, domains: pd.DataFrame) -> Tables:
     """Return the tables of one month's rows, keyed by industry and element, in sorted order."""
     direct = direct[[*DOMAIN, *_SAMPLE, *_SIZES]]
     states = _states(direct, domains)
-    rows = pd.concat([states.drop(columns="region"), _totals(direct, states)])
+    totals = _totals(direct, states)
+    states, totals["benchmarked"] = _without_benchmarks(states, totals)
+    rows = pd.concat([states.drop(columns="region").assign(benchmarked=False), totals])
     rows = rows.fillna({"respondents": 0}).assign(implied=False).set_index("state")
     tables = {}
     for industry, part in rows.groupby("industry"):
@@ -60,3 +64,29 @@ def _totals(direct: pd.DataFrame, states: pd.DataFrame) -> pd.DataFrame:
     other_states = (mismatch > _COVERAGE_TOLERANCE) & rows["estimate"].notna()
     rows.loc[other_states, _SAMPLE] = np.nan
     return rows.assign(is_state=False, no_synthetic=False, other_states=other_states).reset_index()
+
+
+def _without_benchmarks(
+    states: pd.DataFrame, totals: pd.DataFrame
+) -> tuple[pd.DataFrame, "pd.Series[bool]"]:
+    """Give regions one synthetic rate where theirs were scaled to their estimates, and mark them.
+
+    Such a predictor repeats each region's sampling error, which a fit would take for agreement.
+    """
+    region, fit = (
+        [states[name] for name in ("element", "region", "industry")],
+        [states[name] for name in _FIT],
+    )
+    sums = states["synthetic"].groupby(region).sum().rename_axis(DOMAIN).rename("sum")
+    compared = (totals["estimate"] > 0) & (totals["state"] != NATION)
+    gap = (totals.join(sums, on=DOMAIN)["sum"] / totals["estimate"] - 1).abs().where(compared)
+    gaps = gap.groupby([totals[name] for name in _FIT])
+    marked = (
+        compared & (gaps.transform("max") < _BENCHMARK_TOLERANCE) & (gaps.transform("count") > 1)
+    )
+    if not marked.any():
+        return states, marked
+    scaled = pd.MultiIndex.from_arrays(fit).isin(pd.MultiIndex.from_frame(totals.loc[marked, _FIT]))
+    own, whole = (states[_SIZES].groupby(by).transform("sum") for by in (region, fit))
+    factor = (whole["synthetic"] / whole["employment"]) / (own["synthetic"] / own["employment"])
+    return states.assign(synthetic=states["synthetic"] * factor.where(scaled, 1.0)), marked

@@ -95,7 +95,7 @@ def hamiltonian_chain(
                 new_value = density(new_point, gradient, new_row, data, leap == steps - 1)
                 new_pull = near.covariance @ gradient
         slowed = (momentum @ momentum - velocity @ (near.precision @ velocity)) / 2
-        gain = new_value - value + slowed
+        gain = float(new_value - value + slowed)
         diverged = not -_DIVERGENCE < gain < math.inf
         chance = 0.0 if diverged else math.exp(min(gain, 0.0))
         if rng.random() < chance:

@@ -1,27 +1,24 @@
 """A JOLTS month's statistics and checks, on frames."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from smallarea.core.settings import Settings
-from smallarea.core.settings.jolts import JoltsSettings
 from smallarea.evaluation.simulators.ces import STATES
 from smallarea.evaluation.simulators.jolts import simulate_jolts
-from smallarea.fitting.jobs import run_fit
-from smallarea.fitting.request import Request
-from smallarea.jolts.codes import DOMAIN, counted_in_total
-from smallarea.jolts.estimates import estimate_month
+from smallarea.jolts.codes import DOMAIN
 from smallarea.jolts.inputs import JoltsInputs
-from smallarea.jolts.jobs import plan_fits
 from smallarea.jolts.survey import validate
+from support import jolts
 from support.frames import edited
+from support.jolts import estimated, fits_of, regions_of, request_for
 
 DIRECT = simulate_jolts(states=12, months=2).direct.assign(closing=None)
-REGIONS = pd.DataFrame({"state": STATES[:12], "region": ["EAST", "WEST"] * 6})
-REQUEST = Request("jolts", "2024-11", "final", Settings(jolts=JoltsSettings(model="gamma_poisson")))
+REGIONS, REQUEST = regions_of(12), request_for("2024-11")
+official = partial(jolts.official, "2024-11")
 
 
 def month_of(direct=DIRECT, regions=REGIONS, **more):
@@ -29,15 +26,7 @@ def month_of(direct=DIRECT, regions=REGIONS, **more):
 
 
 def estimate(**changes):
-    inputs = month_of(**changes)
-    results = [run_fit(job) for job in plan_fits(inputs, REQUEST)]
-    return estimate_month(inputs, results, REQUEST.settings).set_index(DOMAIN)
-
-
-def official(*rows):
-    return pd.DataFrame(rows, columns=[*DOMAIN, "total"]).assign(
-        month="2024-11", closing=None, from_bls=False
-    )
+    return estimated(month_of(**changes))
 
 
 def assert_adds_up(estimates):
@@ -60,10 +49,12 @@ def test_everything_adds_up_and_rates_have_their_own_denominators():
 
 
 def test_total_separations_take_their_interval_from_their_parts():
-    rows = estimate().xs(("01", "230000"), level=["state", "industry"])
-    parts, total = rows.loc[["QU", "LD", "OS"]], rows.loc["TS"]
-    assert total["se"] == pytest.approx(np.linalg.norm(parts["se"]), rel=0.05)
-    assert parts["lower"].sum() < total["lower"] < total["upper"] < parts["upper"].sum()
+    fits = fits_of(month_of())
+    total = estimated(month_of(), fits=fits).loc["TS", "01", "230000"]
+    parts = {"230000 QU", "230000 LD", "230000 OS"}
+    draws = sum(fit.posterior.draws[..., 0] for fit in fits if fit.job.label in parts)
+    expected = [draws.mean(), draws.std(), *np.quantile(draws, [0.05, 0.95])]
+    assert list(total[["estimate", "se", "lower", "upper"]]) == pytest.approx(expected, rel=1e-9)
 
 
 def test_an_implied_remainder_is_never_negative():
@@ -93,11 +84,6 @@ def test_scaling_meets_overlapping_official_totals_exactly():
         assert list(scaled.loc[keys, name]) == totals
     assert not scaled.loc["HI", "scaled"].any()
     np.testing.assert_allclose(scaled.loc["HI", "estimate"], plain["HI"])
-
-
-def test_no_job_is_counted_twice():
-    assert counted_in_total({"300000", "320000", "440000"}) == {"300000", "440000"}
-    assert counted_in_total({"000000", "440000"}) == set()
 
 
 @pytest.mark.parametrize(

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from smallarea.jolts.codes import counted_in_total, overlap
 from smallarea.jolts.first_stage.effects import forecast_states
 from smallarea.jolts.tables import Tables
 from smallarea.models.counts._data import Forecast
+from smallarea.tables.hierarchy import Tree
 
 # A respondent's relative variance, worth one degree of freedom until the data say otherwise.
 _USUAL_RESPONDENT = 2.0
 
 
 def first_stage(
-    months: Sequence[Tables], industries: Collection[str]
+    months: Sequence[Tables], industries: Collection[str], tree: Tree
 ) -> dict[tuple[str, str], Forecast]:
     """Return a forecast of the states for each fit of these industries."""
     latest, found = months[-1], {}
@@ -38,9 +38,11 @@ def first_stage(
         for industry, element in (key for key in latest if key[0] in industries):
             # An industry that holds this one, or lies inside it, shares its respondents.
             apart = {
-                code for code, name in latest if name == element and not overlap(code, industry)
+                code
+                for code, name in latest
+                if name == element and not tree.overlap(code, industry)
             }
-            others = codes.get_indexer(pd.Index([industry, *sorted(counted_in_total(apart))]))
+            others = codes.get_indexer(pd.Index([industry, *sorted(tree.outermost(apart))]))
             states = everywhere.get_indexer(_states(latest[industry, element]))
             log_ratio, variance = arrays[:, elements.get_loc(element), states[:, None], others]
             found[industry, element] = forecast_states(log_ratio, np.nan_to_num(variance, nan=1.0))

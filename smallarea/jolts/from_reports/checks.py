@@ -21,10 +21,18 @@ def suites(inputs: JoltsInputs) -> list[Suite]:
         "total separations are not the sum of their parts",
         (excess < -1e-6) | (complete & (excess > 1e-6)),
     )
+    if inputs.donors is not None:
+        reports.forbid(
+            "no report of this industry in the month of jolts.donor_lag_months, so no hot deck",
+            ~rows["industry"].isin(inputs.donors["industry"]) & ~rows["industry"].duplicated(),
+            fatal=False,
+        )
     found = [
         reports,
         replaced_by_reports(rows, inputs.direct_in(inputs.month).dropna(subset="estimate")),
     ]
     if inputs.frame is not None and len(inputs.frame):
         found.append(Suite.of_input(ESTABLISHMENTS, inputs.frame))
+    if inputs.donors is not None and len(inputs.donors):
+        found.append(Suite.of_input(JOLTS_REPORTS, inputs.donors))
     return found

@@ -1,4 +1,4 @@
-"""The JOLTS synthetic predictor: this month's reported rates, imputed to last year's businesses."""
+"""The JOLTS synthetic predictor: reported rates, imputed to last year's businesses."""
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,24 @@ def synthetic_values(
     domains: pd.DataFrame,
     seed: int,
 ) -> "pd.Series[float]":
-    """Return the predictor by element, state and industry, benchmarked to each region.
+    """Return the predictor by element, state and industry, scaled to the nation's estimate.
 
+    A fit's intercept takes up that one factor. Scaled to each region, as the paper's is, it would
+    repeat the regions' sampling errors, and the fit would take that for agreement.
     An industry that is not in the frame has only its states' employment to go by.
     """
     nation = direct.loc[direct["state"] == NATION, ["element", "industry", "design_ratio"]]
     rows = domains.merge(nation).set_index(["element", "state", "industry"])
     # Half an event keeps an industry whose reports are all zero from having no predictor.
     totals = (rows["employment"] * rows["design_ratio"].fillna(0.0)).clip(lower=0.5)
-    if frame is not None and len(frame):
+    if frame is not None and len(frame) and reported_elements(reports[reports["employment"] > 0]):
         imputed = imputed_totals(reports, frame, seed).reindex(rows.index)
-        totals = imputed.where(imputed > 0, totals)
-    return benchmarked(totals, direct, domains)
+        fit = ["element", "industry"]
+        known = totals.where(imputed > 0).groupby(fit).transform("sum")
+        totals = (imputed * known / imputed.groupby(fit).transform("sum")).where(
+            imputed > 0, totals
+        )
+    return totals
 
 
 def imputed_totals(reports: pd.DataFrame, frame: pd.DataFrame, seed: int) -> "pd.Series[float]":
@@ -60,19 +66,6 @@ def imputed_totals(reports: pd.DataFrame, frame: pd.DataFrame, seed: int) -> "pd
         totals[element] = imputed.groupby([records["state"], records["industry"]]).sum(min_count=1)
     stacked: pd.Series[float] = pd.concat(totals, names=["element"])
     return stacked
-
-
-def benchmarked(
-    totals: "pd.Series[float]", direct: pd.DataFrame, domains: pd.DataFrame
-) -> "pd.Series[float]":
-    """Scale states to their region's direct estimate, where it has a positive one."""
-    key = ["element", "state", "industry"]
-    rows = totals.rename("synthetic").reset_index().merge(domains[["industry", "state", "region"]])
-    regions = direct[[*key, "estimate"]].rename(columns={"state": "region"})
-    rows = rows.merge(regions, how="left", on=["element", "region", "industry"])
-    sums = rows.groupby(["element", "region", "industry"])["synthetic"].transform("sum")
-    factor = (rows["estimate"] / sums).where((rows["estimate"] > 0) & (sums > 0), 1.0)
-    return rows.assign(synthetic=rows["synthetic"] * factor).set_index(key)["synthetic"]
 
 
 def _with_cells(rows: pd.DataFrame, change: "pd.Series[float]") -> pd.DataFrame:

@@ -10,6 +10,7 @@ from smallarea.jolts.codes import DOMAIN
 from smallarea.jolts.domains import state_domains
 from smallarea.jolts.from_reports.estimator import direct_estimates
 from smallarea.jolts.from_reports.hot_deck import synthetic_values
+from smallarea.jolts.from_reports.set_aside import held, is_set_aside, taken_out
 from smallarea.jolts.inputs import JoltsInputs
 
 _CELL = ["industry", "state"]
@@ -30,8 +31,8 @@ def with_direct_estimates(inputs: JoltsInputs, seed: int) -> JoltsInputs:
     states = _states(inputs, supplied).join(employment, on=_CELL).assign(month=month)
     # Faults in the other tables are passed over here, for validation to name next.
     regions = inputs.regions.drop_duplicates("state")
-    domains = state_domains(replace(inputs, direct=pd.concat([kept, states]), regions=regions))
-    domains = domains[domains["industry"].isin(states["industry"])]
+    every = state_domains(replace(inputs, direct=pd.concat([kept, states]), regions=regions))
+    domains = every[every["industry"].isin(states["industry"])]
     if domains["employment"].isna().any():
         missing = domains[domains["employment"].isna()].head(10)
         raise InputError(
@@ -39,14 +40,19 @@ def with_direct_estimates(inputs: JoltsInputs, seed: int) -> JoltsInputs:
             "from jolts_direct. It has none for: "
             + ", ".join(missing["state"] + " " + missing["industry"])
         )
-    rows = direct_estimates(reports, domains)
-    synthetic = synthetic_values(reports, inputs.frame, rows, domains, seed)
+    typical = reports[~is_set_aside(inputs)]
+    rows = direct_estimates(typical, domains)
+    donors = typical if inputs.donors is None else inputs.donors
+    synthetic = synthetic_values(donors, inputs.frame, rows, domains, seed)
     rows = rows.join(employment, on=_CELL).set_index(DOMAIN)
     given = supplied.set_index(DOMAIN)["synthetic"].reindex(rows.index)
     # One fit must not mix two predictors, so ours is used only where the user gives none.
     has_own = given.notna().groupby(["element", "industry"]).transform("any")
     rows["synthetic"] = given.where(has_own, synthetic.reindex(rows.index))
     direct = pd.concat([kept, rows.reset_index().assign(month=month)], ignore_index=True)
+    if len(aside := held(inputs, every)):
+        now = direct["month"] == month
+        direct = pd.concat([direct[~now], taken_out(direct[now], aside)], ignore_index=True)
     return replace(inputs, direct=direct)
 
 
