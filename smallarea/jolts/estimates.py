@@ -18,7 +18,7 @@ from smallarea.jolts.from_reports.set_aside import face_values, held
 from smallarea.jolts.inputs import JoltsInputs
 from smallarea.jolts.nesting import StateDraws, reconciled, separate_draws
 from smallarea.jolts.official import scale_to_totals, unused
-from smallarea.jolts.shared_effects import widening
+from smallarea.jolts.shared_effects import lag_correlation, widening
 from smallarea.jolts.sums import Sums, partial_sums
 from smallarea.jolts.tables import Tables, month_tables
 from smallarea.models.counts._data import CountData
@@ -32,7 +32,10 @@ def estimate_month(
     settings: Settings,
     decided: "pd.Series[str] | None" = None,
 ) -> pd.DataFrame:
-    """Return a row for each element, industry and state or total, sorted."""
+    """Return a row for each element, industry and state or total, sorted.
+
+    `lag_correlation` is for the standard error of a change, and is not stored.
+    """
     domains = state_domains(inputs)
     tables = month_tables(inputs.direct_in(inputs.month), domains)
     fits = {(result.job.industry, result.job.element): result for result in results}
@@ -66,6 +69,7 @@ def estimate_month(
     empty = empty.drop_duplicates().merge(fitted["element"].drop_duplicates(), how="cross")
     rows["partial"] = partial_sums(sums, pd.concat([fitted, empty]), inputs.industries)
     rows["scaled"] = scaled
+    rows["lag_correlation"] = lag_correlation(sums, tables, data, separate)
     rows["flagged"] = rows["flagged"].eq(True)
     release = pd.Series(inputs.ces_release, index=rows.index, dtype="Int64")
     use_direct = rows.index.isin(chosen.index)

@@ -1,15 +1,16 @@
-"""How much wider the interval of a sum of industries must be than its separate fits imply.
+"""What the errors of separate fits have in common: across industries, and with last month's.
 
 A state that lies above its synthetic value in one industry tends to in the others. Each fit shrinks
-that effect away, so their errors share a sign, which independent draws cannot show.
+that effect away, so their errors share a sign, which independent draws cannot show. So the
+interval of a sum of industries is widened.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from smallarea.core.arrays import Floats
+from smallarea.core.arrays import Floats, Ints
 from smallarea.jolts.sums import Sums
 from smallarea.jolts.tables import Tables
 from smallarea.models.counts._data import CountData
@@ -28,12 +29,9 @@ def widening(
         table[place] = values
         return table
 
-    # A balance has no fit of its own, and keeps zeros.
     residual, weight, shrunk = found = np.zeros((3, len(sums.cells)))
-    for (industry, element), rows in sums.cells.query("~balance").groupby(["industry", "element"]):
-        key = str(industry), str(element)
-        states = tables[key].index.get_indexer(pd.Index(rows["state"]))
-        found[:, rows.index.to_numpy()] = _shrinkage(data[key])[:, states]
+    for key, cells, states in _own_fits(sums, tables):
+        found[:, cells] = _shrinkage(data[key])[:, states]
     weights = spread_out(weight)
     covariance = _across_industries(spread_out(weight * residual)) / np.maximum(
         _across_industries(weights), 1e-12
@@ -51,6 +49,29 @@ def widening(
         missed = np.sum(covariance * _across_industries(loading))
         factors[row] = np.sqrt(1 + max(missed, 0) / cell_draws[inside].sum(axis=0).var())
     return factors
+
+
+def lag_correlation(
+    sums: Sums, tables: Tables, data: Mapping[tuple[str, str], CountData], cell_draws: Floats
+) -> Floats:
+    """Return the correlation of each published domain's error with its error of last month.
+
+    Only the first stage of `pooled` estimates it. Elsewhere it is 0, which overstates the
+    uncertainty of a change.
+    """
+    correlation, variance = np.zeros(len(sums.cells)), cell_draws.var(axis=1)
+    for key, cells, states in _own_fits(sums, tables):
+        if (forecast := data[key].forecast) is not None:
+            correlation[cells] = forecast.lag_correlation[states]
+    return np.asarray(sums.matrix @ (correlation * variance) / (sums.matrix @ variance))
+
+
+def _own_fits(sums: Sums, tables: Tables) -> Iterator[tuple[tuple[str, str], Ints, Ints]]:
+    """Yield each fit with its cells, and their places among its states. A balance is in none."""
+    for (industry, element), rows in sums.cells.query("~balance").groupby(["industry", "element"]):
+        key = str(industry), str(element)
+        states = tables[key].index.get_indexer(pd.Index(rows["state"]))
+        yield key, rows.index.to_numpy(), np.asarray(states)
 
 
 def _shrinkage(data: CountData) -> Floats:

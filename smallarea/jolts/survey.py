@@ -110,6 +110,7 @@ def assemble(
     direct = inputs.direct_in(request.month).reindex(columns=[*used, "design_ratio"])
     stands = decisions.of_method(direct)
     estimates = estimate_month(inputs, results, settings, decisions.choices(stands))
+    estimates = estimates.drop(columns="lag_correlation")
     estimates["suppressed"] = suppression(estimates, inputs, settings.disclosure)
     estimates = decisions.listed(estimates)
     influential = None
