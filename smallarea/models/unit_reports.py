@@ -10,8 +10,8 @@ class UnitReports:
     """Matched reports, with the row of each one's domain. It has no repr: they are confidential.
 
     The other arrays have a value for each domain: its state's number, its census ratio a year
-    earlier, its `usual` one, and the `slope` and `offset` that turn a matched-sample ratio into the
-    modelled one.
+    earlier, its `usual` one, the `slope` and `offset` that turn a matched-sample ratio into the
+    modelled one, and last month's `level`.
     """
 
     domain: Ints
@@ -23,3 +23,4 @@ class UnitReports:
     usual: Floats
     slope: Floats
     offset: Floats
+    level: Floats | None = None

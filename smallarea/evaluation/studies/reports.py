@@ -22,7 +22,7 @@ from smallarea.fitting.request import Request
 from smallarea.fitting.rows import domain_rows
 
 _BENCHMARK, _MONTHS, _SAMPLES = "2024-09", 12, 120
-_MODELS = ("fh", "unit_normal", "unit_mixture")
+_MODELS = ("fh", "unit_linear", "unit_normal", "unit_mixture")
 
 
 @dataclass(frozen=True)
@@ -97,11 +97,11 @@ def _estimates(draw: _Draw) -> pd.DataFrame:
         direct = inputs.direct.set_index(DOMAIN).drop(STATEWIDE, level="area")
         half_width = ndtri(0.95) * np.sqrt(direct["variance"].fillna(0.0))
         estimates = {
-            "direct": pd.DataFrame({"estimate": direct["ratio"], "fallback": False}).assign(
-                lower=direct["ratio"] - half_width, upper=direct["ratio"] + half_width
-            )
+            "replicate variance": pd.DataFrame(
+                {"estimate": direct["ratio"], "fallback": False}
+            ).assign(lower=direct["ratio"] - half_width, upper=direct["ratio"] + half_width)
         }
-        for model in draw.study.models or _MODELS:
+        for model in ("direct", *(draw.study.models or _MODELS)):
             # The unit models take design weights whatever the pairing.
             if pairing == "design" or not model.startswith("unit_"):
                 estimates[model] = _fitted(draw, inputs, model, pairing).reindex(direct.index)

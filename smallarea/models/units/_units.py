@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from smallarea.core.arrays import Floats, Ints
+from smallarea.core.arrays import Floats
 from smallarea.core.seeds import derive_seed
 from smallarea.core.settings.fitting import Sampling
 from smallarea.models.area_data import AreaData, needs_domains
 from smallarea.models.base import Model, Posterior
 from smallarea.models.unit_reports import UnitReports
+from smallarea.models.units._influences import Influences, ratios
 from smallarea.models.variance_function import smoothed_variances
 from smallarea.sampling import engines
 
 _FEWEST_UNITS = 30
+_COMPONENTS = 2
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Linearised:
     unit: float
     known: Floats
     x: Floats
+    unseen_sd: Floats
 
 
 def linearise(data: AreaData, reports: UnitReports) -> Linearised:
@@ -35,25 +38,23 @@ def linearise(data: AreaData, reports: UnitReports) -> Linearised:
     domain, weight, sampled = reports.domain, reports.weight, data.sampled
     state, states, count = reports.state[domain], int(reports.state.max()) + 1, len(sampled)
     weighted_before = weight * reports.previous_employment
-    ratio = _ratios(state, weight * reports.employment, weighted_before, states)
-    mean_size = _ratios(state, weighted_before, weight, states)
-    u = (reports.employment - ratio[state] * reports.previous_employment) / mean_size[state]
+    found = Influences.of(reports)
+    u, state_ratio = found.u, found.state_ratio
 
     ones, random = np.ones(len(u)), weight > 1
-    fraction = _ratios(domain, ones, weight, count)
-    in_sample = fraction * _ratios(domain, u, ones, count)
-    spare = _ratios(domain[random], weight[random] - 1, ones[random], count)
+    fraction = ratios(domain, ones, weight, count)
+    in_sample = fraction * ratios(domain, u, ones, count)
+    spare = ratios(domain[random], weight[random] - 1, ones[random], count)
     # States are sampled at different rates, so each is put on the scale of its mean weight.
-    state_spare = _ratios(state[random], weight[random] - 1, ones[random], states)
+    state_spare = ratios(state[random], weight[random] - 1, ones[random], states)
     influence = ((weight - 1) * u / state_spare[state])[random]
-    one_job = np.median(((weight - 1) / (mean_size * state_spare)[state])[random])
+    one_job = np.median(((weight - 1) / (found.mean_size[domain] * state_spare[state]))[random])
     spread = max(float(np.sqrt(np.mean(influence**2))), float(one_job))
 
     variance = smoothed_variances(data) / reports.slope**2
     unit = float(np.sqrt(variance[sampled].mean()))
     has_random = np.bincount(domain[random], minlength=count) > 0
     gain = spare / np.where(has_random, 1 - fraction, np.inf) / state_spare[reports.state]
-    state_ratio = ratio[reports.state]
     overall = np.sum(weight * reports.employment) / weighted_before.sum()
     known = (overall - state_ratio) / unit
     x = np.column_stack([reports.last_year, reports.usual])
@@ -78,21 +79,31 @@ def linearise(data: AreaData, reports: UnitReports) -> Linearised:
         "certain_d": direct[certain],
         "certain_sd": np.sqrt(variance[certain]) / unit,
     }
-    return Linearised(stan, state_ratio, unit, known, x)
+    return Linearised(
+        stan, state_ratio, unit, known, x, found.unseen_variance(reports) ** 0.5 / unit
+    )
+
+
+def problem(program: str, given: dict[str, Any], components: int | None = None) -> engines.Problem:
+    """Return a program on its data. Only the mixture has a number of `components`."""
+    if program == "unit_mixture":
+        given = given | {"K": components or _COMPONENTS}
+    return engines.Problem(engines.load_program(program), given)
 
 
 def fit(program: str, data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     reports = data.reports
     assert reports is not None
     model = linearise(data, reports)
-    draws = engines.sample(
-        engines.Problem(engines.load_program(program), model.stan), sampling, seed
-    )
+    draws = engines.sample(problem(program, model.stan, data.clusters), sampling, seed)
     state_effect = draws["state_sd"][..., None] * draws["state_score"][..., reports.state]
     prior_mean = model.known + draws["mu"][..., None] + draws["slopes"] @ model.x.T + state_effect
     tau = np.sqrt(draws["tau2"])[..., None]
-    d = np.random.default_rng(derive_seed(seed, "theta")).normal(prior_mean, tau)
+    rng = np.random.default_rng(derive_seed(seed, "theta"))
+    d = rng.normal(prior_mean, tau)
     d[..., data.sampled] = draws["d"]
+    lift = draws["lift"][..., None] if program == "unit_mixture" else 0.0
+    d, prior_mean = rng.normal(d + lift, model.unseen_sd), prior_mean + lift
 
     def restored(departure: Floats) -> Floats:
         return reports.slope * (model.state_ratio + model.unit * departure) + reports.offset
@@ -123,10 +134,3 @@ def unsuitable(data: AreaData) -> str | None:
 
 def unit_model(name: str, fallback: str) -> Model[AreaData]:
     return Model(name, partial(fit, name), unsuitable, fallback, programs=(name,), unit_level=True)
-
-
-def _ratios(group: Ints, top: Floats, bottom: Floats, groups: int) -> Floats:
-    """Return each group's ratio of sums. A group with no member takes that of them all."""
-    totals = np.bincount(group, bottom, groups)
-    own = np.bincount(group, top, groups) / np.where(totals > 0, totals, 1.0)
-    return np.where(totals > 0, own, top.sum() / bottom.sum())

@@ -1,4 +1,4 @@
-"""Metro areas from their reports, with a second, wide normal for the influential ones."""
+"""Metro areas from their reports, with wider normals for the influential ones."""
 
 from smallarea.models.units._units import unit_model
 
