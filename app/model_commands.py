@@ -26,6 +26,7 @@ def fit(
     model: Annotated[str, Option(metavar="NAME", help="See `smallarea models`.")] = "fhs",
     variance: Annotated[str | None, Option(metavar="COL", help="Their variances.")] = None,
     se: Annotated[str | None, Option(metavar="COL", help="Or their standard errors.")] = None,
+    moe: Annotated[str | None, Option(metavar="COL", help="Or their 90% margins of error.")] = None,
     respondents: Annotated[str | None, Option(metavar="COL", help="Sample sizes.")] = None,
     covariates: Annotated[str, Option(metavar="A,B", help="Numeric predictors.")] = "",
     factors: Annotated[str, Option(metavar="A,B", help="Categorical predictors.")] = "",
@@ -52,7 +53,8 @@ def fit(
     """Fit one model to one file of direct estimates."""
     from smallarea.core.settings import load_settings
     from smallarea.fitting.single_table import fit_table
-    from smallarea.inputs.estimates_table import EstimatesTable, Roles
+    from smallarea.inputs.estimates_file import read_estimates
+    from smallarea.inputs.roles import Roles
     from smallarea.publishing.table_files import (
         TABLE_FORMATS,
         check_destination,
@@ -76,11 +78,13 @@ def fit(
         }
     )
     lists = map(listed, (covariates, factors, variance_covariates, cluster_covariates))
-    roles = Roles(domain, estimate, variance, se, respondents, month, state, *lists)
-    table, notes = EstimatesTable.read(file, roles, decimal)
-    for note in notes:
+    roles = Roles(domain, estimate, variance, se, respondents, month, state, *lists, moe=moe)
+    table = read_estimates(file, roles, decimal)
+    for note in table.notes:
         warn(f"{file}: {note}")
     rows = fit_table(table, model, settings)
+    for warning in rows.attrs["warnings"]:
+        warn(f"{file}: {warning}")
     if not is_report:
         write_table(rows, out)
     for page in filter(None, [report, out if is_report else None]):

@@ -2,28 +2,25 @@
 
 import re
 from collections.abc import Sequence
-from decimal import Decimal
 
-import numpy as np
 import pandas as pd
 
-from smallarea.core.errors import InputError
 from smallarea.core.names import DecimalMark
-from smallarea.core.states import STATES
-from smallarea.inputs.dates import parse_months
+from smallarea.inputs.codes import clean_code, lost_digits, own_codes, postal_states
+from smallarea.inputs.dates import NO_MONTH, parse_months
 from smallarea.inputs.kinds import Column
-from smallarea.inputs.numbers import MISSING, marks_shown, parse_number, undecided
+from smallarea.inputs.missing import MISSING, is_sign
+from smallarea.inputs.number_columns import NumberReader
+from smallarea.inputs.problems import Problems, some_of
 from smallarea.inputs.sheet import Sheet
 
-_PROBLEMS_SHOWN = 10
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromkeys(
     ("0", "0.0", "false", "f", "no", "n", *MISSING), False
 )
-_GROUPED = re.compile(
-    r"(?P<digits>[0-9]{1,3}(?P<mark>[,.'\s])[0-9]{3}(?:(?P=mark)[0-9]{3})*)(?:[.,]00?)?"
+SPREADSHEET_ERROR = re.compile(r"#+|#[A-Z/0]+[!?]|Err:[0-9]{3}")
+_LOST_DIGITS = (
+    "has lost digits in a spreadsheet; format the column as text in the original, and save it again"
 )
-_SPREADSHEET_ERROR = re.compile(r"#+|#[A-Z/0]+[!?]")
-_STATE_CODES = {state.name.lower(): code for code, state in STATES.items()}
 
 
 class ColumnReader:
@@ -36,128 +33,87 @@ class ColumnReader:
         decimal: DecimalMark | None,
         confidential: bool = False,
     ) -> None:
-        self._sheet, self._decimal, self._confidential = sheet, decimal, confidential
-        self._marks = {name: marks_shown(sheet.cells[name].unique()) for name in numeric}
-        self._problems: list[tuple[int, str]] = []
-        self._count = 0
+        self._sheet, self._problems = sheet, Problems(sheet.path, confidential)
+        self.numbers = NumberReader(sheet, numeric, decimal, self._problems)
 
-    def read(self, column: Column) -> pd.Series:
+    def read(self, column: Column, fraction: bool = False) -> pd.Series:
+        """Return a column. In one that holds a `fraction`, 12% is 0.12."""
         texts = self._sheet.cells[column.name]
         if column.numeric:
-            return self._numbers(column, texts)
+            return self.numbers.read(column, fraction)
         if column.type == "flag":
             flags = texts.str.lower().map(_FLAGS)
             self.reject(flags.isna(), column.name, "is not true or false")
             return flags.eq(True)
         if column.type == "month":
             months = texts.map(parse_months(list(texts.unique()))).astype("str")
-            self.reject(months.isna(), column.name, "is not one certain month; write YYYY-MM")
+            left_empty = (texts == "") & column.nullable
+            self.reject(months.isna() & ~left_empty, column.name, NO_MONTH)
             return months
-        codes = texts.map({text: _code(text, column) for text in texts.unique()}).astype("str")
-        if not column.nullable:
-            self.reject(codes.isna(), column.name, "is empty")
-        wrong = [code for code in codes.dropna().unique() if not re.match(column.pattern, code)]
-        self.reject(codes.isin(wrong), column.name, f"is not {column.form}")
-        errors = set(filter(_SPREADSHEET_ERROR.fullmatch, codes.dropna().unique())) - set(wrong)
-        self.reject(codes.isin(errors), column.name, "is a spreadsheet's error")
-        return codes
+        return self._codes(column, texts)
+
+    def labels(self, name: str) -> pd.Series:
+        """Return a column of names as they are written, unless a spreadsheet has damaged them."""
+        self._reject_damaged(name, numeric=False)
+        return self._sheet.cells[name]
 
     def reject(self, bad: "pd.Series[bool]", name: str, cause: str) -> None:
         """Record that the cells marked `bad` in a column cannot be used."""
-        texts = self._sheet.cells.loc[bad, name]
-        self._count += len(texts)
-        for line, text in zip(texts.index[:_PROBLEMS_SHOWN], texts, strict=False):
-            self._problems.append(
-                (line, f"{name}{self._quoted(text)} {cause}" if text else f"{name} is empty")
-            )
+        self._problems.reject(self._sheet.cells[name], bad, name, cause)
 
     def reject_duplicates(self, keys: pd.DataFrame) -> None:
-        """Record each row whose key an earlier row has."""
-        repeated = keys[keys.duplicated(keep=False)].fillna("")
-        lines = repeated.index.to_series()
-        first = lines.groupby([repeated[name] for name in keys.columns]).transform("first")
-        later = lines[lines != first]
-        self._count += len(later)
-        for line in later.head(_PROBLEMS_SHOWN):
-            key = " ".join(" ".join(map(str, repeated.loc[line])).split())
-            shown = "" if self._confidential else f" ({key})"
-            self._problems.append((line, f"duplicate key{shown}, also on row {first[line]}"))
+        """Record each line that has the key of an earlier one."""
+        repeated = keys[keys.duplicated(keep=False).to_numpy()].fillna("")
+        lines = pd.Series(repeated.index)
+        first = lines.groupby([repeated[name].to_numpy() for name in keys]).transform("first")
+        later = lines[repeated.duplicated().to_numpy()].drop_duplicates()
+
+        def problem(position: int) -> str:
+            key = " ".join(" ".join(map(str, repeated.iloc[position])).split())
+            shown = "" if self._problems.confidential else f" ({key})"
+            return f"duplicate key{shown}, also on row {first[position]}"
+
+        self._problems.add(zip(later.tolist(), map(problem, later.index), strict=True), len(later))
 
     def finish(self) -> None:
-        if self._problems:
-            shown = sorted(self._problems)[:_PROBLEMS_SHOWN]
-            lines = [f"{self._sheet.path}, row {line}: {problem}." for line, problem in shown]
-            if self._count > len(shown):
-                lines.append(f"... and {self._count - len(shown):,} more.")
-            raise InputError("\n".join(lines))
+        self._problems.finish()
 
-    def _quoted(self, text: str) -> str:
-        return "" if self._confidential else f" {text[:40]!r}"
-
-    def _numbers(self, column: Column, texts: pd.Series) -> "pd.Series[float]":
-        unique, name = list(texts.unique()), column.name
-        mark = self._mark(column, texts, unique)
-        parsed = {text: parse_number(text, mark) for text in unique}
-        values = texts.map(parsed).astype(float)
-        unreadable = texts.isin([text for text in unique if parsed[text] is None])
-        self.reject(unreadable | np.isinf(values), name, "is not a finite number")
+    def _codes(self, column: Column, texts: pd.Series) -> pd.Series:
+        name = column.name
+        sound = ~self._reject_damaged(name, numeric=column.width > 0)
+        cleaned = {text: clean_code(text, column) for text in texts.unique()}
+        codes = texts.map(cleaned).astype("str")
         if not column.nullable:
-            self.reject(values.isna() & ~unreadable, name, "is missing")
-        if column.minimum is not None:
-            low = values <= column.minimum if column.strict else values < column.minimum
-            self.reject(low, name, column.too_small)
-        if column.type == "whole":
-            self.reject(values % 1 > 0, name, "is not a whole number")
-            self.reject(values >= 2**31, name, "is too large")
-        return values
+            self.reject(codes.isna(), name, "is empty")
+        if name == "state":
+            codes = self._with_fips(codes, regions=bool(re.match(column.pattern, "MW")))
+        distinct = set(codes[sound].dropna().unique())
+        marks = set(filter(is_sign, distinct))
+        self.reject(codes.isin(marks), name, "marks a missing value, and is no code")
+        wrong = {code for code in distinct - marks if not re.match(column.pattern, code)}
+        self.reject(codes.isin(wrong), name, f"is not {column.form}")
+        if own := own_codes(distinct, column):
+            listed = f"{len(own):,} of them" if self._problems.confidential else some_of(own)
+            self._sheet.notes.append(f"{name} codes that are not BLS's, kept as your own: {listed}")
+        return codes
 
-    def _mark(self, column: Column, texts: pd.Series, unique: list[str]) -> DecimalMark:
-        """Take the decimal mark from the option, the column, the file or the column's meaning."""
-        own = self._marks[column.name]
-        # A number that a workbook or a data file stores as one needs no option.
-        if self._decimal and (self._sheet.separator or set(own) != {"."}):
-            return self._decimal
-        if len(own) == 2:
-            other = self._quoted(own["."]) or " another value"
-            cause = f"has a decimal comma, but{other} in the same column has a point"
-            self.reject(texts == own[","], column.name, cause)
-            return "."
-        shown = set(own) or {mark for marks in self._marks.values() for mark in marks}
-        unsure = undecided(unique)
-        if not unsure or len(shown) == 1:
-            return next(iter(shown), ".")
-        written = {text[-4] for text in unsure}
-        comma_separated = self._sheet.separator == ","
-        if column.type == "real" and written == {"."} and self._sheet.separator != ";":
-            return "."
-        if column.type == "real" and written == {","} and self._sheet.separator == ";":
-            return ","
-        if column.type != "real" and (
-            written == {","} or (written == {"."} and not comma_separated)
-        ):
-            example = column.name + self._quoted(unsure[0])
-            self._sheet.notes.append(f"read {example} as having a thousands separator")
-            return "." if written == {","} else ","
-        cause = "could hold a decimal mark or a thousands separator; say which with --decimal"
-        self.reject(texts == unsure[0], column.name, cause)
-        return "."
+    def _reject_damaged(self, name: str, numeric: bool) -> "pd.Series[bool]":
+        texts = self._sheet.cells[name]
+        distinct = texts.unique()
+        errors = texts.isin(list(filter(SPREADSHEET_ERROR.fullmatch, distinct)))
+        short = texts.isin([text for text in distinct if lost_digits(text, numeric)])
+        self.reject(errors, name, "is a spreadsheet's error")
+        self.reject(short, name, _LOST_DIGITS)
+        return errors | short
 
-
-def _code(text: str, column: Column) -> str | None:
-    """Undo what a spreadsheet does to a code: 01 becomes 1, 1.0, ="01" or '01; 10180, 10,180."""
-    text = re.sub(r"""^(?:="(.*)"|'(.*))$""", r"\1\2", text)
-    if text.lower() in MISSING:
-        return column.default
-    if column.name == "state" and text.lower() in _STATE_CODES:
-        return _STATE_CODES[text.lower()]
-    if grouped := _GROUPED.fullmatch(text):
-        digits = grouped["digits"].replace(grouped["mark"], "")
-        text = digits if column.width - 1 <= len(digits) <= column.width else text
-    if column.width and re.fullmatch(r"[0-9]+[.,]0{1,2}|[0-9](\.[0-9]+)?[eE]\+?0?[0-9]", text):
-        number = Decimal(text.replace(",", "."))
-        text = str(int(number)) if number == int(number) else text
-    if not column.width and re.fullmatch(r"[0-9]+\.0", text):
-        text = text.removesuffix(".0")
-    if text.isdigit() and (len(text) >= column.padded_from or text == "0"):
-        return text.zfill(column.width)
-    return {"upper": text.upper(), "lower": text.lower(), None: text}[column.case]
+    def _with_fips(self, codes: pd.Series, regions: bool) -> pd.Series:
+        postal = postal_states(list(codes.dropna().unique()), regions)
+        self.reject(
+            codes.isin([code for code, fips in postal.items() if fips is None]),
+            "state",
+            "could be Nebraska or the Northeast; give the states as FIPS codes",
+        )
+        if not postal:
+            return codes
+        self._sheet.notes.append("read postal codes as states")
+        return codes.replace({code: fips for code, fips in postal.items() if fips})

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection
 from datetime import date, timedelta
 
+NO_MONTH = "is not one certain month; write YYYY-MM"
 _NAMES = [name.lower() for name in calendar.month_name[1:]]
 _YEAR = r"(?P<year>[12][0-9]{3})"
 _TIME = r"(?:[ t][0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)? ?(?:[ap]m|z|[+-][0-9:]+)?)?"
@@ -46,6 +47,15 @@ def parse_months(texts: Collection[str]) -> dict[str, str | None]:
         meanings = {_month(reading[text]) for reading in likely or possible}
         months[text] = meanings.pop() if len(meanings) == 1 else None
     return months
+
+
+def month_of_year(text: str) -> int | None:
+    """Return 4 for a month that has no year: 4, 04, M04, Apr or April."""
+    text = text.lower().removesuffix(".0").removesuffix(".")
+    if re.fullmatch(r"[a-z]{3,9}", text):
+        text = _number_of(text)
+    digits = re.fullmatch(r"m?([0-9]{1,2})", text)
+    return int(digits[1]) if digits and 1 <= int(digits[1]) <= 12 else None
 
 
 def _parse(text: str) -> str | None:

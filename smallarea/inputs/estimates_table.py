@@ -1,8 +1,7 @@
 """The table that `fit` takes: any columns, with the user saying which is which."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,102 +9,50 @@ import pandas as pd
 from smallarea.core.arrays import Floats
 from smallarea.core.errors import InputError
 from smallarea.core.months import add_months, month_range
-from smallarea.core.names import DecimalMark
-from smallarea.inputs.columns import ColumnReader
-from smallarea.inputs.dates import parse_months
-from smallarea.inputs.kinds import Column
-from smallarea.inputs.numbers import MISSING
-from smallarea.inputs.sheet import column_name, read_sheets
+from smallarea.inputs.dates import NO_MONTH, parse_months
+from smallarea.inputs.extra_rows import total_domains, total_note
+from smallarea.inputs.missing import missing_codes
+from smallarea.inputs.problems import Problems, some_of
+from smallarea.inputs.roles import Roles, given, require_columns
 from smallarea.models.area_data import AreaData, in_units_of
 
-
-@dataclass(frozen=True)
-class Roles:
-    """The column that plays each part."""
-
-    domain: str
-    estimate: str
-    variance: str | None = None
-    se: str | None = None
-    respondents: str | None = None
-    month: str | None = None
-    state: str | None = None
-    covariates: tuple[str, ...] = ()
-    factors: tuple[str, ...] = ()
-    variance_covariates: tuple[str, ...] = ()
-    cluster_covariates: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if (self.variance is None) == (self.se is None):
-            raise InputError("Name a column of variances or one of standard errors, not both.")
-
-    @property
-    def spread(self) -> str:
-        return self.variance or self.se or ""
-
-    @property
-    def predictors(self) -> list[str]:
-        return [*self.covariates, *self.variance_covariates, *self.cluster_covariates]
-
-    @property
-    def numbers(self) -> list[str]:
-        return _given([self.estimate, self.spread, self.respondents, *self.predictors])
-
-    @property
-    def labels(self) -> list[str]:
-        return _given([self.domain, self.month, self.state, *self.factors])
+# The Census Bureau's own factor for its 90% margins.
+_MARGIN_IN_STANDARD_ERRORS = 1.645
 
 
 class EstimatesTable:
-    """Direct estimates, checked. Errors name rows by the frame's index."""
+    """Direct estimates, checked. Errors and `notes` name rows by the frame's index.
+
+    `rows` has every month. `latest` holds the positions in it of the domains to estimate, sorted.
+    """
 
     def __init__(self, frame: pd.DataFrame, roles: Roles, source: str = "The table") -> None:
-        self._roles, self._source, self._lines = roles, source, frame.index
-        _require_columns(source, [*roles.labels, *roles.numbers], list(frame.columns))
+        self.roles, self.source, self.notes = roles, source, list[str]()
+        require_columns(source, [*roles.labels, *roles.numbers], list(frame.columns))
         if frame.empty:
             raise InputError(f"{source}: there are no rows.")
-        self._rows = frame[_given([*roles.labels, *roles.numbers])].reset_index(drop=True)
+        if (totals := total_domains(frame[roles.domain]).to_numpy()).any():
+            self.notes.append(total_note(frame.index[totals]))
+        self.lines = frame.index[~totals]
+        self.rows = frame.loc[~totals, given([*roles.labels, *roles.numbers])]
+        self.rows = self.rows.reset_index(drop=True)
         self._check_cells()
         self._months = self._read_months()
-        keys = pd.DataFrame({"month": self._months, "domain": self._rows[roles.domain].astype(str)})
-        self._reject(keys.duplicated(), roles.domain, "appears twice")
-        self._keys = keys["domain"]
-        latest = self._keys[self._months == self._months.max()]
+        keys = pd.DataFrame({"month": self._months, "domain": self.rows[roles.domain].astype(str)})
+        self.reject(keys.duplicated(), roles.domain, "appears twice")
+        self.keys = keys["domain"]
+        latest = self.keys[self._months == self._months.max()]
         self._sorted = latest.sort_values()
-        self.domains = self._rows[roles.domain].loc[self._sorted.index].to_numpy()
-        self.given_order = self._sorted.index.get_indexer(latest.index)
-
-    @classmethod
-    def read(
-        cls, path: Path, roles: Roles, decimal: DecimalMark | None = None
-    ) -> tuple["EstimatesTable", list[str]]:
-        """Read a file. Returns the table, and notes on how it was read."""
-        wanted = {name: column_name(name) for name in [*roles.labels, *roles.numbers]}
-        needed = set(wanted.values())
-        sheet, *others = read_sheets(path, lambda names: len(needed & set(names)), len(needed))
-        if others and sheet.score == len(needed):
-            raise InputError(
-                f"{sheet.path} and {others[0].path} both hold these columns. Keep one."
-            )
-        _require_columns(str(path), list(wanted.values()), list(sheet.cells.columns))
-        reader = ColumnReader(sheet, [wanted[name] for name in roles.numbers], decimal)
-        frame = pd.DataFrame({name: sheet.cells[wanted[name]] for name in roles.labels})
-        for name in roles.factors:
-            frame[name] = frame[name].mask(frame[name].str.lower().isin(MISSING - {"none"}))
-        for name in roles.numbers:
-            column = Column(wanted[name], "real", nullable=True, minimum=None)
-            frame[name] = reader.read(
-                replace(column, type="count") if name == roles.respondents else column
-            )
-        reader.finish()
-        return cls(frame.replace("", np.nan), roles, str(path)), sheet.notes
+        self.latest = self._sorted.index
+        self.domains = self.rows[roles.domain].loc[self.latest].to_numpy()
+        self.given_order = self.latest.get_indexer(latest.index)
 
     def area_data(self, months: int, clusters: int | None) -> AreaData:
         """Return the latest month, with as much of the `months` up to it as there is."""
-        roles, last = self._roles, str(self._months.max())
+        roles, last = self.roles, str(self._months.max())
         first = max(add_months(last, 1 - months), str(self._months.min()))
         *history, latest = (self._month(month) for month in month_range(first, last))
-        states = self._rows[roles.state].loc[self._sorted.index] if roles.state else None
+        states = self.rows[roles.state].loc[self.latest] if roles.state else None
         return replace(
             latest,
             history=tuple(history),
@@ -114,9 +61,11 @@ class EstimatesTable:
         )
 
     def _month(self, month: str) -> AreaData:
-        roles, within = self._roles, self._months == month
-        rows = self._rows[within].set_axis(self._keys[within]).reindex(self._sorted)
+        roles, within = self.roles, self._months == month
+        rows = self.rows[within].set_axis(self.keys[within]).reindex(self._sorted)
         estimate, spread = (rows[name].to_numpy(float) for name in (roles.estimate, roles.spread))
+        if roles.moe:
+            spread = spread / _MARGIN_IN_STANDARD_ERRORS
         respondents = np.full(len(rows), np.nan)
         if roles.respondents:
             respondents = rows[roles.respondents].to_numpy(float)
@@ -128,7 +77,7 @@ class EstimatesTable:
         clustering = roles.cluster_covariates
         return AreaData(
             estimate=estimate,
-            variance=spread**2 if roles.se else spread,
+            variance=spread if roles.variance else spread**2,
             respondents=respondents,
             covariates=in_units_of(estimate, x),
             variance_covariates=z,
@@ -137,63 +86,54 @@ class EstimatesTable:
         )
 
     def _dummies(self, factor: str) -> Floats:
-        latest = self._rows.loc[self._sorted.index]
+        latest = self.rows.loc[self.latest]
         levels = latest[factor].astype(str)
-        seen = levels[latest[self._roles.estimate].notna()]
-        self._reject(~levels.isin(seen), factor, "is a level that no sampled domain has")
+        seen = levels[latest[self.roles.estimate].notna()]
+        self.reject(~levels.isin(seen), factor, "is a level that no sampled domain has")
         return pd.get_dummies(levels, drop_first=True).to_numpy(dtype=float)
 
     def _check_cells(self) -> None:
-        roles, rows = self._roles, self._rows
+        roles, rows = self.roles, self.rows
         for name in roles.numbers:
             numbers = pd.to_numeric(rows[name], errors="coerce").astype(float)
-            self._reject(rows[name].notna() & ~np.isfinite(numbers), name, "is not a finite number")
-            rows[name] = numbers
+            self.reject(rows[name].notna() & ~np.isfinite(numbers), name, "is not a finite number")
+            signed = name not in (roles.spread, roles.respondents)
+            coded = pd.Series(
+                missing_codes(numbers.to_numpy(np.float64), signed=signed), dtype=bool
+            )
+            if name in roles.predictors:
+                self.reject(coded, name, "stands for a missing value, and this column needs one")
+            if coded.any():
+                codes = some_of(f"{each:.15g}" for each in numbers[coded].unique())
+                self.notes.append(f"{name}: read {coded.sum():,} as missing values: {codes}")
+            rows[name] = numbers.mask(coded)
         for name in [*roles.labels, *roles.predictors]:
-            self._reject(rows[name].isna(), name, "is missing")
-        for name in _given([roles.spread, roles.respondents]):
-            self._reject(rows[name] < 0, name, "is negative")
+            self.reject(rows[name].isna(), name, "is missing")
+        for name in given([roles.spread, roles.respondents]):
+            self.reject(rows[name] < 0, name, "is negative")
         if roles.respondents:
             counted = rows[roles.respondents] > 0
             uncounted = rows[roles.estimate].notna() & ~counted
-            self._reject(uncounted, roles.respondents, "is not positive, yet there is an estimate")
+            self.reject(uncounted, roles.respondents, "is not positive, yet there is an estimate")
 
     def _read_months(self) -> "pd.Series[str]":
-        name = self._roles.month
+        name = self.roles.month
         if name is None:
-            return pd.Series("2000-01", index=self._rows.index)
-        texts = self._rows[name].astype(str)
+            return pd.Series("2000-01", index=self.rows.index)
+        texts = self.rows[name].astype(str)
         months = texts.map(parse_months(list(texts.unique()))).astype("str")
-        self._reject(months.isna(), name, "is not one certain month; write YYYY-MM")
+        self.reject(months.isna(), name, NO_MONTH)
         return months
 
-    def _reject(self, bad: "pd.Series[bool]", name: str, cause: str) -> None:
-        values = self._rows.loc[bad.index[bad], name].sort_index().head(10)
-        lines = [
-            f"{self._source}, row {self._lines[position]}: {name} "
-            + ("" if pd.isna(value) else f"'{value}' ")
-            + f"{cause}."
-            for position, value in zip(values.index, values, strict=True)
-        ]
-        if lines:
-            raise InputError("\n".join(lines))
-
-
-def _given(names: Sequence[str | None]) -> list[str]:
-    return list(dict.fromkeys(name for name in names if name is not None))
+    def reject(self, bad: "pd.Series[bool]", name: str, cause: str) -> None:
+        """Raise if any cell of a column is `bad`, which may cover only some of `rows`."""
+        if bad.any():
+            problems, bad = Problems(self.source), bad.reindex(self.rows.index, fill_value=False)
+            problems.reject(self.rows[name].set_axis(self.lines), bad, name, cause)
+            problems.finish()
 
 
 def _matrix(rows: pd.DataFrame, names: Sequence[str]) -> Floats:
     """Return columns as a matrix. A domain with no row in an earlier month takes the mean."""
     columns = rows[list(names)].astype(float)
     return columns.fillna(columns.mean()).fillna(0.0).to_numpy(dtype=float)
-
-
-def _require_columns(source: str, wanted: Sequence[str], present: Sequence[str]) -> None:
-    if missing := [name for name in wanted if name not in present]:
-        raise InputError(
-            f"{source}: no column {', '.join(missing)}. "
-            f"Its columns are: {', '.join(map(str, present))}."
-        )
-    if repeated := [name for name in wanted if list(present).count(name) > 1]:
-        raise InputError(f"{source}: column {repeated[0]} appears twice.")

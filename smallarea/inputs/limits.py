@@ -9,7 +9,7 @@ MAX_ROWS = 20_000_000
 MAX_CELLS = 200_000_000
 
 
-def check_size(path: Path, size: int = 0, rows: int = 0, columns: int = 1) -> None:
+def check_size(path: Path | str, size: int = 0, rows: int = 0, columns: int = 1) -> None:
     """Refuse a file, from its unpacked size or its shape, before any of it is parsed."""
     for found, limit, shown in (
         (size, MAX_BYTES, f"{MAX_BYTES >> 20:,} MiB unpacked"),

@@ -1,7 +1,7 @@
 """Input files as typed frames. The kind of a file is read from its header."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -10,19 +10,17 @@ from smallarea.core.errors import InputError
 from smallarea.core.names import DecimalMark
 from smallarea.inputs import bls
 from smallarea.inputs.columns import ColumnReader
-from smallarea.inputs.kinds import KINDS, Column, Kind
-from smallarea.inputs.numbers import MISSING, parse_number
+from smallarea.inputs.extra_rows import without_labels
+from smallarea.inputs.kinds import KINDS, Kind
+from smallarea.inputs.layouts import long_names, with_month_column
+from smallarea.inputs.own_layout import read_own_layout
 from smallarea.inputs.sheet import Sheet, read_sheets
+from smallarea.inputs.skipping import NothingUsableError
+from smallarea.inputs.sources import named_as_table
 
-_TABLE_SUFFIXES = (
-    *(".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
-    *(".parquet", ".pq", ".sas7bdat", ".xpt", ".dta"),
-)
-_BLS_PREFIXES = ("sm.", "jt.")
 # So many of a header's names make a workbook's sheet an input, and not notes beside one.
 _LEAST_SCORE = 3
-# A covariate of one of these names would be mistaken for a column that a run adds.
-_RESERVED = {"predictor", "design_ratio", "row_id", "load_id", "source_row", "file", "covariates"}
+_MEASURES = frozenset(column.name for kind in KINDS for column in kind.columns if column.numeric)
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ def find_files(paths: Iterable[Path]) -> tuple[list[Path], list[Path]]:
             found.append(path)
             continue
         inside = sorted(each for each in path.iterdir() if not each.name.startswith((".", "~$")))
-        tables = [each for each in inside if _is_table(each)]
+        tables = [each for each in inside if each.is_file() and named_as_table(each.name)]
         if not tables:
             raise InputError(f"{path}: no table in this folder.")
         found += tables
@@ -53,43 +51,80 @@ def find_files(paths: Iterable[Path]) -> tuple[list[Path], list[Path]]:
 
 
 def read_inputs(path: Path, decimal: DecimalMark | None = None) -> list[InputFile]:
-    """Read and check one file. A workbook, or a JOLTS download, can hold several inputs."""
-    found = []
+    """Read and check one file. A workbook, a zip or a BLS download can hold several inputs."""
+    found: list[InputFile] = []
+    unusable: list[NothingUsableError] = []
     for sheet in read_sheets(path, _header_score, _LEAST_SCORE):
-        sheet.cells.columns = pd.Index(_in_full(list(sheet.cells.columns)))
-        names = list(sheet.cells.columns)
-        complete = any(not kind.lacking(names) for kind in KINDS)
-        kind = None if bls.likeness(names) and not complete else _kind_of(sheet)
-        if sheet.cells.empty:
-            raise InputError(f"{sheet.path}: a header with no rows under it.")
-        tables = (
-            [(kind, _own_layout(sheet, kind, decimal))] if kind else _bls_layout(sheet, decimal)
-        )
-        for position, (each, rows) in enumerate(tables):
-            notes = sheet.notes if position == len(tables) - 1 else []
-            found.append(
-                InputFile(sheet.path, sheet.sha256, each, _unique(sheet, each, rows), notes)
-            )
+        try:
+            found += _inputs_of(sheet, decimal)
+        except NothingUsableError as error:
+            unusable.append(error)
+    if not found:
+        raise unusable[0]
+    found[-1].notes.extend(f"skipped {error}".rstrip(".") for error in unusable)
     return found
 
 
 def read_as(path: Path, kind: Kind) -> pd.DataFrame:
     """Read and check a file that has to be of one kind."""
-    sheet = read_sheets(path, lambda names: _likeness(kind, names), len(kind.required))[0]
+    sheet = read_sheets(path, lambda names: _likeness(kind, _long(names)), len(kind.required))[0]
+    sheet, labels = _tidied(sheet)
     if missing := kind.lacking(list(sheet.cells.columns)):
         raise InputError(f"{sheet.path}: has no column {', '.join(missing)}.")
-    return _unique(sheet, kind, _own_layout(sheet, kind, None))
+    return _unique(sheet, kind, read_own_layout(sheet, kind, labels, None))
+
+
+def _inputs_of(sheet: Sheet, decimal: DecimalMark | None) -> list[InputFile]:
+    sheet, labels = _tidied(sheet)
+    names = list(sheet.cells.columns)
+    complete = any(not kind.lacking(names) for kind in KINDS)
+    kind = None if bls.likeness(names) and not complete else _kind_of(sheet)
+    if sheet.cells.empty:
+        raise InputError(f"{sheet.path}: a header with no rows under it.")
+    if kind:
+        tables = [(kind, read_own_layout(sheet, kind, labels, decimal))]
+    else:
+        downloaded = bls.read_bls(sheet, decimal)
+        tables = [(each, rows[each.names_in(rows)]) for each, rows in downloaded]
+    notes = [*([] for _ in tables[1:]), list(dict.fromkeys(sheet.notes))]
+    return [
+        InputFile(sheet.path, sheet.sha256, each, _unique(sheet, each, rows), said)
+        for (each, rows), said in zip(tables, notes, strict=True)
+    ]
+
+
+def _tidied(sheet: Sheet) -> tuple[Sheet, dict[str, str]]:
+    """Return a sheet with one header and a row for each month, and its columns' labels."""
+    names = _in_full(list(sheet.cells.columns))
+    sheet = replace(sheet, cells=sheet.cells.set_axis(names, axis=1))
+    if bls.likeness(names):
+        return sheet, {}
+    long = _long(names)
+    monthly = [name for name in names if name not in long]
+    sheet, labels = without_labels(sheet, [*monthly, *(_MEASURES & set(names))])
+    of_months = " ".join(labels.get(name, "") for name in monthly)
+    labels |= {name: of_months for name in long if name not in names}
+    return with_month_column(sheet, _MEASURES, _unnamed(names)), labels
+
+
+def _long(names: list[str]) -> list[str]:
+    return [name or _unnamed(names) for name in long_names(list(filter(None, names)), _MEASURES)]
+
+
+def _unnamed(names: list[str]) -> str:
+    """Say what a column holds that is headed by a month alone."""
+    return "value" if "series_id" in names else "total" if "element" in names else "employment"
 
 
 def _unique(sheet: Sheet, kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
-    reader, keys = ColumnReader(sheet, [], None, kind.confidential), rows[list(kind.key)]
-    # A line of a QCEW slice gives three rows.
-    reader.reject_duplicates(keys[~keys.index.duplicated()])
+    reader = ColumnReader(sheet, [], None, kind.confidential)
+    reader.reject_duplicates(rows[list(kind.key)])
     reader.finish()
     return rows
 
 
 def _header_score(names: list[str]) -> int:
+    names = _long(names)
     own = max(_likeness(kind, _in_full(names)) for kind in KINDS)
     is_small_input = any(not kind.lacking(names) for kind in KINDS) or bls.likeness(names) > 0
     return max(own, bls.likeness(names), _LEAST_SCORE * is_small_input)
@@ -99,31 +134,6 @@ def _in_full(names: list[str]) -> list[str]:
     """Undo the cut to eight letters that a SAS transport file makes."""
     whole = {name[:8]: name for kind in KINDS for name in kind.names if len(name) > 8}
     return [name if whole.get(name, name) in names else whole[name] for name in names]
-
-
-def _bls_layout(sheet: Sheet, decimal: DecimalMark | None) -> bls.Tables:
-    return [(kind, rows[kind.names_in(rows)]) for kind, rows in bls.read_bls(sheet, decimal)]
-
-
-def _own_layout(sheet: Sheet, kind: Kind, decimal: DecimalMark | None) -> pd.DataFrame:
-    present = [column for column in kind.columns if column.name in sheet.cells]
-    present += _covariates(sheet, kind)
-    numeric = [column.name for column in present if column.numeric]
-    reader = ColumnReader(sheet, numeric, decimal, kind.confidential)
-    rows = pd.DataFrame({column.name: reader.read(column) for column in present})
-    for column in (column for column in kind.columns if not column.added_later):
-        if column.name not in rows and column.type == "flag":
-            rows[column.name] = False
-        elif column.name not in rows:
-            filled = pd.Series(column.default, index=rows.index, dtype=object)
-            rows[column.name] = filled.astype(float if column.numeric else "str")
-    reader.finish()
-    return rows
-
-
-def _is_table(path: Path) -> bool:
-    name = path.name.lower().removesuffix(".gz")
-    return path.is_file() and (name.endswith(_TABLE_SUFFIXES) or name.startswith(_BLS_PREFIXES))
 
 
 def _likeness(kind: Kind, names: list[str]) -> int:
@@ -148,27 +158,4 @@ def _kind_of(sheet: Sheet) -> Kind:
     known = "".join(f"\n  {each.name}: {', '.join(each.required)}" for each in KINDS)
     raise InputError(
         f"{sheet.path}: no header of a known input or of a BLS download. Inputs are:{known}"
-    )
-
-
-def _covariates(sheet: Sheet, kind: Kind) -> list[Column]:
-    """Return the further columns to keep, and note those that are not."""
-    extra = [name for name in sheet.cells.columns if name not in kind.names]
-    kept = [
-        name
-        for name in extra
-        if kind.covariates and name not in _RESERVED and _is_numeric(sheet.cells[name])
-    ]
-    if kept:
-        sheet.notes.append(f"kept as covariates: {', '.join(kept)}")
-    if ignored := [name for name in extra if name not in kept]:
-        sheet.notes.append(f"ignored columns: {', '.join(ignored)}")
-    return [Column(name, "real", nullable=True, minimum=None) for name in kept]
-
-
-def _is_numeric(texts: pd.Series) -> bool:
-    filled = [text for text in texts.unique() if text.lower() not in MISSING]
-    return bool(filled) and all(
-        parse_number(text, ".") is not None or parse_number(text, ",") is not None
-        for text in filled
     )

@@ -2,38 +2,76 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import pandas as pd
 from sqlalchemy import Connection, Engine, text
 
+from smallarea.core.errors import InputError
 from smallarea.core.names import Closing
 from smallarea.inputs.kinds import Kind
 from smallarea.inputs.reading import InputFile
+from smallarea.inputs.units import ACCEPT, changes_of_units
 from smallarea.store.codes import with_areas_placed
 from smallarea.store.frames import copy_confidential_rows, copy_rows, query
 
 PROVENANCE = ["row_id", "load_id", "source_row", "file"]
+_MONTHS_AROUND = 3
 
 
 @dataclass(frozen=True)
 class Load:
-    """A stored file. If it is not `new`, the same bytes had been loaded and nothing changed."""
+    """A file, and what storing it does. Its `load_id` is None until it is stored.
 
-    load_id: int
+    If it is not `new`, the same bytes had been loaded and nothing changes. `jumps` describes its
+    rows that look like a change of units.
+    """
+
+    load_id: int | None
     file: InputFile
     new: bool
     replaced: int = 0
+    jumps: tuple[str, ...] = ()
 
 
-def store_files(engine: Engine, files: Sequence[InputFile]) -> list[Load]:
+def store_files(
+    engine: Engine, files: Sequence[InputFile], accept_jumps: bool = False
+) -> list[Load]:
     """Store all the files or none."""
     with engine.begin() as connection:
         # One load at a time, so that a later load's rows always have the later ids.
         connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('smallarea load'))"))
         connection.execute(text("SET LOCAL smallarea.loading = 'on'"))
-        return [_store(connection, file) for file in with_areas_placed(connection, files)]
+        loads = planned_loads(connection, files)
+        if not accept_jumps and (refusal := refusal_of_jumps(loads)):
+            raise InputError(refusal)
+        return [_stored(connection, load) if load.load_id is None else load for load in loads]
+
+
+def planned_loads(connection: Connection, files: Sequence[InputFile]) -> list[Load]:
+    """Say what storing the files in order would do, and write nothing."""
+    loads: list[Load] = []
+    for file in with_areas_placed(connection, files):
+        kind, known = file.kind, _known(connection, file)
+        earlier = [each.file for each in loads if each.new and each.file.kind is kind]
+        if known is not None or any(
+            each.sha256 == file.sha256 and each.rows.equals(file.rows) for each in earlier
+        ):
+            loads.append(Load(known, file, new=False))
+            continue
+        key = [name for name in kind.key if name != "closing"]
+        around = [*_around(connection, file), *(each.rows for each in earlier)]
+        standing = pd.concat(around).drop_duplicates(key, keep="last")
+        jumps = tuple(changes_of_units(kind, file.rows, standing))
+        loads.append(Load(None, file, True, len(file.rows[key].merge(standing[key])), jumps))
+    return loads
+
+
+def refusal_of_jumps(loads: Sequence[Load]) -> str:
+    """Return the message that stops a load whose units change, or nothing."""
+    lines = [f"{load.file.path}, {jump}" for load in loads for jump in load.jumps]
+    return "\n".join([*lines, f"If the change is real, load with {ACCEPT}."]) if lines else ""
 
 
 def rows_in_force(
@@ -43,6 +81,7 @@ def rows_in_force(
     last: str,
     closing: str | None = None,
     mark: int = 2**63 - 1,
+    states: Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Return an input's rows from `first` to `last`, less those that a later load replaced.
 
@@ -56,10 +95,12 @@ def rows_in_force(
         f"SELECT {', '.join(columns + ['covariates'] * kind.covariates)}, "
         f"row_id, load_id, source_row, file FROM {kind.name} "
         "LEFT JOIN (SELECT load_id, file FROM loads) l USING (load_id) WHERE row_id <= :mark"
-        + (" AND month BETWEEN :first AND :last" if "month" in kind.key else ""),
+        + (" AND month BETWEEN :first AND :last" if "month" in kind.key else "")
+        + (" AND state = ANY(:states)" if states else ""),
         mark=mark,
         first=first,
         last=last,
+        states=list(states or ()),
     )
     key = [name for name in kind.key if name != "closing"]
     if "closing" in kind.key:
@@ -110,24 +151,47 @@ def _without_replaced(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     return rows[in_latest | written_since]
 
 
-def _store(connection: Connection, file: InputFile) -> Load:
-    kind = file.kind
+def _identity(file: InputFile) -> dict[str, str]:
     reading = hashlib.sha256(file.rows.to_csv(index=False, lineterminator="\n").encode())
-    identity = {"kind": kind.name, "sha256": file.sha256, "reading": reading.hexdigest()}
-    known = connection.scalar(
-        text(
-            "SELECT load_id FROM loads WHERE (kind, sha256, reading) = (:kind, :sha256, :reading)"
-        ),
-        identity,
+    return {"kind": file.kind.name, "sha256": file.sha256, "reading": reading.hexdigest()}
+
+
+def _known(connection: Connection, file: InputFile) -> int | None:
+    """Return the load that these bytes, read this way, already are."""
+    found = connection.execute(
+        text("SELECT reading, load_id FROM loads WHERE (kind, sha256) = (:kind, :sha256)"),
+        {"kind": file.kind.name, "sha256": file.sha256},
     )
-    if known is not None:
-        return Load(known, file, new=False)
+    readings = {row.reading: int(row.load_id) for row in found}
+    return readings.get(_identity(file)["reading"]) if readings else None
+
+
+def _around(connection: Connection, file: InputFile) -> list[pd.DataFrame]:
+    """Return the rows in force in a file's months, and in the nearest loaded ones on each side."""
+    kind, months = file.kind, [""]
+    if "month" in kind.key:
+        months = [file.rows["month"].min(), file.rows["month"].max()]
+        # Tables of businesses are large, and one month of them says enough.
+        for _ in range(1 if kind.confidential else _MONTHS_AROUND):
+            nearest = (
+                f"SELECT (SELECT max(month) FROM {kind.name} WHERE month < :first), "
+                f"(SELECT min(month) FROM {kind.name} WHERE month > :last)"
+            )
+            found = connection.execute(text(nearest), {"first": months[0], "last": months[1]}).one()
+            months = [found[0] or months[0], found[1] or months[1]]
+    return list(_in_force_at_each_closing(connection, kind, months).values())
+
+
+def _stored(connection: Connection, load: Load) -> Load:
+    file, kind = load.file, load.file.kind
+    if not load.new:
+        return replace(load, load_id=_known(connection, file))
     load_id = connection.execute(
         text(
             "INSERT INTO loads (kind, file, sha256, reading, rows) "
             "VALUES (:kind, :file, :sha256, :reading, :rows) RETURNING load_id"
         ),
-        identity | {"file": str(file.path), "rows": len(file.rows)},
+        _identity(file) | {"file": str(file.path), "rows": len(file.rows)},
     ).scalar_one()
     rows = file.rows[kind.names_in(file.rows)].assign(load_id=load_id, source_row=file.rows.index)
     if kind.covariates:
@@ -137,9 +201,7 @@ def _store(connection: Connection, file: InputFile) -> Load:
     before = _in_force_at_each_closing(connection, kind, months)
     (copy_confidential_rows if kind.confidential else copy_rows)(connection, kind.name, rows)
     _note_changes(connection, kind, months, before)
-    key = [name for name in kind.key if name != "closing"]
-    stored = pd.concat(before.values())[key].drop_duplicates()
-    return Load(load_id, file, new=True, replaced=len(file.rows[key].merge(stored)))
+    return replace(load, load_id=load_id)
 
 
 def _in_force_at_each_closing(

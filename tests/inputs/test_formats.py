@@ -30,6 +30,8 @@ CLEAN = {
     "2022-10,A 1,01,230000,n-1,33.5,2500,12,\n2023-01,B-2,02,230000,n-2,1,9,0,1",
     "birth_death": "month,state,industry,net_jobs\n2022-10,01,20000000,-1250\n"
     "2023-01,02,20000000,7",
+    "events": "month,state,industry,jobs,reason\n2022-10,01,30000000,-4500,A strike\n"
+    "2023-01,02,30000000,60,Its end",
     "jolts_official": "month,element,state,industry,total\n"
     "2022-10,HI,00,000000,6100000\n2023-01,HI,WE,230000,98000",
 }
@@ -98,7 +100,7 @@ def test_a_container_reads_as_the_clean_file(read, kind, suffix, tmp_path):
 
 
 MEASURES = {"employment", "ratio", "variance", "respondents", "estimate", "synthetic", "weight"}
-MEASURES |= {"previous_employment", "net_jobs", "total"}
+MEASURES |= {"previous_employment", "net_jobs", "total", "jobs"}
 
 
 @settings(

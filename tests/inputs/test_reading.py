@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from smallarea.core.errors import InputError
 from smallarea.inputs import limits
 from smallarea.inputs.dates import parse_months
-from smallarea.inputs.numbers import parse_number
+from smallarea.inputs.numbers import dressed, parse_digits
 from smallarea.inputs.reading import read_inputs
 
 HEADER = "month,state,area,industry,ratio,variance,respondents\n"
@@ -77,14 +77,14 @@ def test_a_saved_form_reads_as_the_clean_file(read, content):
         ("0.99", "0", "row 3: ratio '0' is not above 0"),
         ("1200", "1.5", "row 2: respondents '1.5' is not a whole number"),
         ("2022-11", "2022-13", "row 3: month '2022-13'"),
-        (",48,", ",TX,", "row 3: state 'TX' is not a two-digit FIPS code"),
+        (",48,", ",Tex,", "row 3: state 'Tex' is not a two-digit FIPS code"),
         (",48,", ",,", "row 3: state is empty"),
         ("2022-11,48,10180,20000000", "2022-10,1,0,05000000", "row 3: duplicate key .* row 2"),
         (",,1\n", "", "row 3: 5 fields, but the header has 7"),
         ("0.99", "0,99", "row 3: 8 fields"),
         ("1.004", '"1.004', "row 2: a quotation mark is not closed"),
         ("1.004", '"1,04"', "decimal comma, but '0.99' in the same column has a point"),
-        ("variance", "var", "looks like ces_direct, but has no column variance"),
+        ("ratio", "r", "looks like ces_direct, but has no column ratio"),
         ("area", "state", "column 'state' appears twice"),
         (CLEAN, HEADER, "no rows"),
         (CLEAN, "", "empty"),
@@ -127,4 +127,5 @@ def test_months(texts, months):
 @given(st.floats(-1e9, 1e9), st.sampled_from([",.", ".,", " ,", "'."]))
 def test_any_number_survives_any_grouping(value, marks):
     text = f"{value:,.4f}".translate(str.maketrans(",.", marks))
-    assert parse_number(text, marks[1]) == float(f"{value:.4f}")
+    digits = dressed([text]).get(text, (text,))[0]
+    assert parse_digits(digits, marks[1]) == float(f"{value:.4f}")

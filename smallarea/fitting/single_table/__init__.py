@@ -12,7 +12,9 @@ from smallarea.core.settings.fitting import Gate, Sampling
 from smallarea.core.settings.review import Screening
 from smallarea.fitting.jobs import FitJob, run_fit
 from smallarea.fitting.rows import domain_rows, fit_rows, thin_data
-from smallarea.inputs.estimates_table import EstimatesTable, Roles
+from smallarea.fitting.single_table.far_domains import far_domains
+from smallarea.inputs.estimates_table import EstimatesTable
+from smallarea.inputs.roles import Roles
 from smallarea.models import get_model
 from smallarea.sampling import engines
 
@@ -25,6 +27,7 @@ def fit(
     estimate: str,
     variance: str | None = None,
     se: str | None = None,
+    moe: str | None = None,
     respondents: str | None = None,
     covariates: Sequence[str] = (),
     factors: Sequence[str] = (),
@@ -59,6 +62,7 @@ def fit(
         month,
         state,
         *map(_names, (covariates, factors, variance_covariates, cluster_covariates)),
+        moe=moe,
     )
     effort = (sampling or Sampling()).model_dump() | ({"engine": engine} if engine else {})
     settings = parse_settings(
@@ -71,7 +75,10 @@ def fit(
             "ces": {"clusters": clusters},
         }
     )
-    rows = fit_table(EstimatesTable(frame, roles), model, settings)
+    table = EstimatesTable(frame, roles)
+    rows = fit_table(table, model, settings)
+    for note in table.notes + rows.attrs["warnings"]:
+        warnings.warn(note, stacklevel=2)
     if (diagnostics := rows.attrs["fit"])["fallback"]:
         warnings.warn(
             f"{model} fell back to {diagnostics['model']} ({diagnostics['fallback_reason']})",
@@ -91,7 +98,10 @@ def fit_table(table: EstimatesTable, model: str, settings: Settings) -> pd.DataF
     rows.insert(0, "domain", table.domains)
     rows.insert(1, "direct", data.estimate)
     rows["thin_data"] = thin_data(*map(pd.Series, (data.estimate, data.variance, data.respondents)))
+    far, said = far_domains(table, data, settings.screening.far_out)
+    rows["flagged"] |= far
     rows = rows.iloc[table.given_order].reset_index(drop=True)
+    rows.attrs["warnings"] = said
     rows.attrs["fit"] = fit_rows([result]).drop(columns=["industry", "element"]).iloc[0].to_dict()
     return rows
 
