@@ -6,6 +6,8 @@ ALTER TABLE ces_estimates
     -- month's estimates in other states and industries are known.
     ADD COLUMN usual_ratio    double precision,
     ADD COLUMN forecast_ratio double precision,
+    -- Under `cfhg`: the factor by which the domain's supplied variance is biased.
+    ADD COLUMN variance_bias double precision,
     -- The direct ratio's whole error, sampling or not, and the part that its state shares.
     ADD COLUMN direct_ratio_se        double precision,
     ADD COLUMN direct_ratio_shared_se double precision,

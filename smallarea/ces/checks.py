@@ -10,6 +10,7 @@ from smallarea.ces.predictor import census_ratios
 from smallarea.core.months import add_months
 from smallarea.core.settings.ces import CesSettings
 from smallarea.inputs.kinds import CENSUS, CES_DIRECT
+from smallarea.inputs.unit_checks import forbid_changes_of_units
 from smallarea.inputs.validation.suites import Suite
 
 # The median ratio of a whole survey stayed above 0.8 even in April 2020.
@@ -47,6 +48,7 @@ def _census(inputs: CesInputs) -> Suite:
     suite.forbid("not estimated: no benchmark employment", benchmark & ~usable, fatal=False)
     suite.forbid("not estimated: an industry outside the survey", usable & ~surveyed, fatal=False)
     suite.forbid("no sample, so predicted by the model", usable & surveyed & ~sampled, fatal=False)
+    forbid_changes_of_units(suite, CENSUS)
     return suite
 
 

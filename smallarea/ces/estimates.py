@@ -19,8 +19,9 @@ from smallarea.fitting.rows import domain_rows, thin_data
 
 # What a month hands on to the next.
 CARRIED = ["employment", "se", "shared_se", "ratio_se"]
-# What is learned from the past. A month that had none, or that an earlier version stored, lacks it.
-_LEARNED = [
+# What only some models give, or only a benchmarked past. An earlier version stored none of it.
+_OPTIONAL = [
+    "variance_bias",
     "usual_ratio",
     "forecast_ratio",
     "direct_ratio_se",
@@ -61,7 +62,7 @@ def chained(
     if decided is not None and len(decided):
         chosen = decided.reindex(table.index).fillna(chosen)
     use_direct = chosen.eq("direct") & table["direct_ratio"].notna()
-    table = table.reindex(columns=table.columns.union(_LEARNED, sort=False))
+    table = table.reindex(columns=table.columns.union(_OPTIONAL, sort=False))
     direct_se = np.fmax(table["fitted_variance"] ** 0.5, table["direct_ratio_se"])
 
     def published(name: str) -> Floats:

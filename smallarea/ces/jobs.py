@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea.ces.first_stage.month import first_stage
+from smallarea.ces.from_reports.moderation import with_moderated_variances
 from smallarea.ces.inputs import CesInputs
 from smallarea.ces.past_errors import learned_variances
 from smallarea.ces.predictor import census_ratios, predictor
@@ -28,6 +29,7 @@ _LEARNED, _EMPLOYMENT, _IS_LEARNED = " learned variance", " employment", " is le
 
 def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
     """Return a job for each industry, with its domains in sorted order."""
+    inputs = with_moderated_variances(inputs)
     settings, window = request.settings.ces, inputs.window
     domains = inputs.benchmark().index
     ratios = census_ratios(inputs.census, domains)
@@ -69,7 +71,7 @@ def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
             jobs.append(replace(job, model=whole.name))
             own = _area_data(months[-1][metro], settings)
             own = replace(own, synthetic_variance=synthetic_variance[metro], reports=reports)
-            job = request.job(own, industry, METRO)
+            job = request.job(replace(own, clusters=settings.unit_components), industry, METRO)
         jobs.append(job)
     return jobs
 
@@ -105,6 +107,7 @@ def _unit_reports(
         usual=np.asarray(usual, dtype=float)[chosen],
         slope=sample.slope[chosen],
         offset=sample.offset[chosen],
+        level=sample.level[chosen],
     )
 
 

@@ -16,6 +16,8 @@ from smallarea.fitting.jobs import Attempt, FitJob, FitResult
 from smallarea.fitting.provenance import fit_fingerprint
 from smallarea.models.base import Posterior
 
+_COLUMN = "column "
+
 
 def find_fits(connection: Connection, jobs: Sequence[FitJob]) -> list[FitResult | None]:
     """Return each job's result, or None if it has not been fitted."""
@@ -46,6 +48,7 @@ def forget_old_fits(connection: Connection, days: float) -> None:
 def _packed(result: FitResult) -> bytes:
     values = {field.name: getattr(result.posterior, field.name) for field in fields(Posterior)}
     _, values["lower"], values["upper"] = values.pop("bounds")
+    values |= {_COLUMN + name: column for name, column in values.pop("columns").items()}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     plain = {name: value for name, value in values.items() if name not in arrays}
     described = json.dumps([plain, [asdict(attempt) for attempt in result.attempts]])
@@ -58,9 +61,11 @@ def _unpacked(job: FitJob, packed: bytes) -> FitResult:
     arrays = dict(np.load(io.BytesIO(packed), allow_pickle=False))
     plain, attempts = json.loads(arrays.pop("described").item())
     bounds = (job.level, arrays.pop("lower"), arrays.pop("upper"))
+    named = [name for name in arrays if name.startswith(_COLUMN)]
+    columns = {name.removeprefix(_COLUMN): arrays.pop(name) for name in named}
     return FitResult(
         job,
-        Posterior(**arrays, **plain, bounds=bounds),
+        Posterior(**arrays, **plain, bounds=bounds, columns=columns),
         tuple(
             Attempt(**each | {"diagnostics": Diagnostics(**each["diagnostics"])})
             for each in attempts

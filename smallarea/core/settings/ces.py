@@ -21,5 +21,6 @@ class CesSettings(SurveySettings):
     covariates: tuple[str, ...] = ()
     cluster_covariates: tuple[str, ...] = ()
     clusters: int | None = Field(default=None, ge=1)
+    unit_components: int = Field(default=2, ge=2, le=6)
     state_effect: bool = False
     pairing: Pairing = "smoothed_design_variance"
