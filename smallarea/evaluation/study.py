@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TypeVar
 
 import pandas as pd
@@ -30,6 +31,7 @@ class Study:
     seed: int = 1
     workers: int = 1
     sampling: Sampling = field(default_factory=Sampling)
+    truth: Path | None = None
 
     def map(self, function: Callable[[ItemT], ResultT], items: Sequence[ItemT]) -> list[ResultT]:
         """Apply a module-level function to each item, in parallel, with a progress bar."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea.core.settings import Settings
+from smallarea.fitting.gains import surprise_chance
 from smallarea.fitting.jobs import FitResult
 from smallarea.fitting.screening import far_out, screen
 
@@ -18,6 +19,12 @@ def domain_rows(result: FitResult, settings: Settings) -> pd.DataFrame:
     p_value, flagged = screen(posterior, settings.screening)
     wild = far_out(*result.job.data.departures, settings.screening.far_out) & np.isfinite(p_value)
     reason = pd.Series(np.select([flagged, wild], ["screening", "far_out"], ""))
+    weighed = {}
+    # A single table has no month, and no jobs for `listed_by_gain` to weigh.
+    if settings.screening.list_by == "jobs" and result.job.month:
+        reason = reason.mask(wild, "far_out")
+        chance = surprise_chance(posterior.left_out_tail, *result.job.data.departures)
+        weighed = {"surprise_chance": chance}
     return pd.DataFrame(
         {
             "estimate": posterior.mean,
@@ -32,6 +39,7 @@ def domain_rows(result: FitResult, settings: Settings) -> pd.DataFrame:
             "fallback": result.fallback,
             "fallback_reason": result.fallback_reason,
             "approximate": posterior.approximate,
+            **weighed,
         }
     )
 

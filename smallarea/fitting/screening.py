@@ -1,7 +1,7 @@
 """Which domains an analyst should look at."""
 
 import numpy as np
-from scipy.stats import median_abs_deviation
+from scipy.special import ndtri
 
 from smallarea.core.arrays import Bools, Floats
 from smallarea.core.settings.review import Screening
@@ -27,7 +27,7 @@ def far_out(gap: Floats, variance: Floats, limit: float) -> Bools:
     known = np.isfinite(gap)
     if known.sum() < _FEWEST_FOR_A_SPREAD:
         return np.zeros(len(gap), dtype=bool)
-    spread = median_abs_deviation(gap[known], scale="normal")
+    spread = np.median(np.abs(gap[known] - np.median(gap[known]))) / ndtri(0.75)
     own = np.where(variance > 0, variance, np.nanmax(np.r_[0, variance[known]]))
     return np.asarray(np.abs(gap - np.median(gap[known])) > limit * np.sqrt(spread**2 + own))
 

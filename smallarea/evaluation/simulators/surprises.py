@@ -21,6 +21,14 @@ class Planted:
     truth: pd.DataFrame
     surprises: pd.DataFrame
 
+    def files(self) -> dict[str, pd.DataFrame]:
+        """Return the tables by file name. Only the first is an input."""
+        return {
+            "ces_direct": self.direct,
+            "truth/ces": self.truth[[*_KEY, "employment"]],
+            "truth/surprises": self.surprises,
+        }
+
 
 def plant(
     direct: pd.DataFrame,
