@@ -25,7 +25,7 @@ from smallarea.fitting.request import Request
 from smallarea.inputs.kinds import CENSUS
 from smallarea.inputs.reading import read_as
 
-STATES, INDUSTRIES, SHARE_PLANTED = 51, 6, 0.03
+_STATES, _INDUSTRIES, _SHARE_PLANTED = 51, 6, 0.03
 _REPLICATES, _LARGE, _PER_DOMAINS, _SHORTEST_CENSUS = 12, 4.0, 850, 25
 
 
@@ -39,7 +39,7 @@ def run(study: Study) -> Tables:
         (model, replicate, share)
         for model in study.models or ("pooled",)
         for replicate in range(study.replicates or _REPLICATES)
-        for share in (0.0, SHARE_PLANTED)
+        for share in (0.0, _SHARE_PLANTED)
     ]
     rows = pd.concat(study.map(partial(_month, study=study, census=census), cases))
     return {"review": rows.groupby(["model", "list_by"]).apply(scores).reset_index()}
@@ -68,7 +68,7 @@ def _month(case: tuple[str, int, float], study: Study, census: pd.DataFrame | No
     seed = derive_seed(study.seed, "review", replicate)
     rng = np.random.default_rng(seed)
     if census is None:
-        survey = simulate_ces(STATES, INDUSTRIES, months=12, seed=seed)
+        survey = simulate_ces(_STATES, _INDUSTRIES, months=12, seed=seed)
         truth, direct = pd.concat([survey.census, survey.truth]), survey.direct
     else:
         truth, direct = census, noisy_direct(census, rng)
