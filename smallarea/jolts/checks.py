@@ -6,6 +6,7 @@ import pandas as pd
 from smallarea.core.months import add_months
 from smallarea.core.settings.jolts import JoltsSettings
 from smallarea.inputs.kinds import JOLTS_CROSSWALK, JOLTS_DIRECT, JOLTS_OFFICIAL, JOLTS_REGIONS
+from smallarea.inputs.unit_checks import forbid_changes_of_units
 from smallarea.inputs.validation.suites import Suite
 from smallarea.jolts.codes import (
     ALL_INDUSTRIES,
@@ -106,6 +107,7 @@ def _direct(inputs: JoltsInputs, settings: JoltsSettings) -> Suite:
         now & _breaks_identity(rows),
         fatal=False,
     )
+    forbid_changes_of_units(suite, JOLTS_DIRECT)
     return suite
 
 

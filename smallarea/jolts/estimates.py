@@ -9,11 +9,12 @@ import pandas as pd
 from smallarea.core.arrays import Floats
 from smallarea.core.errors import FitError, InputError
 from smallarea.core.settings import Settings
+from smallarea.fitting.gains import listed_by_gain
 from smallarea.fitting.jobs import FitResult
-from smallarea.fitting.rows import domain_rows, thin_data
 from smallarea.jolts.codes import DOMAIN, OPENINGS, SEPARATION_PARTS, SEPARATIONS
 from smallarea.jolts.decided import with_direct
 from smallarea.jolts.domains import state_domains
+from smallarea.jolts.fit_notes import Fits, sample_rows, sources
 from smallarea.jolts.from_reports.set_aside import face_values, held
 from smallarea.jolts.inputs import JoltsInputs
 from smallarea.jolts.nesting import StateDraws, reconciled, separate_draws
@@ -22,8 +23,6 @@ from smallarea.jolts.shared_effects import lag_correlation, widening
 from smallarea.jolts.sums import Sums, partial_sums
 from smallarea.jolts.tables import Tables, month_tables
 from smallarea.models.counts._data import CountData
-
-Fits = dict[tuple[str, str], FitResult]
 
 
 def estimate_month(
@@ -45,7 +44,7 @@ def estimate_month(
     data = {key: cast("CountData", result.job.data) for key, result in fits.items()}
     widened_by = widening(sums, tables, data, separate)
     cell_draws = reconciled(separate, sums, state_draws, widened_by)
-    samples = _sample_rows(tables, fits, settings)
+    samples = sample_rows(tables, fits, settings)
     chosen = samples.loc[[] if decided is None else decided.index[decided == "direct"]]
     known = sums.matrix @ face_values(inputs, domains, sums)
     decided_draws = with_direct(cell_draws, sums, chosen)
@@ -60,7 +59,7 @@ def estimate_month(
     openings = rows.index.get_level_values("element") == OPENINGS
     for name, level in (("rate", "estimate"), ("rate_lower", "lower"), ("rate_upper", "upper")):
         rows[name] = rows[level] / (rows["employment"] + openings * rows[level])
-    rows = rows.join(samples).join(_sources(sums, fits))
+    rows = rows.join(samples).join(sources(sums, fits))
     aside = held(inputs, domains).reindex(rows.index).fillna(0.0)
     rows["direct"] += aside["count"]
     rows["respondents"] += aside["reports"]
@@ -75,7 +74,8 @@ def estimate_month(
     use_direct = rows.index.isin(chosen.index)
     rows = rows.assign(ces_release_id=release.where(sums.any(sums.cells["from_ces"]))).reset_index()
     modelled = sums.published.isin(pd.MultiIndex.from_frame(fitted))
-    return rows.assign(method=np.select([use_direct, modelled], ["direct", "model"], "aggregate"))
+    rows["method"] = np.select([use_direct, modelled], ["direct", "model"], "aggregate")
+    return listed_by_gain(rows, "jolts", settings)
 
 
 def review_list(estimates: pd.DataFrame) -> pd.DataFrame:
@@ -83,7 +83,7 @@ def review_list(estimates: pd.DataFrame) -> pd.DataFrame:
     flagged = estimates[estimates["flagged"]]
     kept = [*DOMAIN, "method", "model", "fallback_reason", "p_value", "flag_reason"]
     stake = (flagged["direct"] - flagged["model_estimate"]).abs()
-    return flagged[[*kept, "direct", "model_estimate"]].assign(jobs_at_stake=stake)
+    return flagged[[*kept, "direct", "model_estimate", "expected_gain"]].assign(jobs_at_stake=stake)
 
 
 def _fitted_domains(tables: Tables, domains: pd.DataFrame) -> pd.DataFrame:
@@ -149,46 +149,3 @@ def _levels(draws: Floats, known: Floats, widened_by: Floats, level: float) -> p
             "upper": known + np.maximum(upper, estimate),
         }
     )
-
-
-def _sample_rows(tables: Tables, fits: Fits, settings: Settings) -> pd.DataFrame:
-    """Return what each fit says of its domains' own samples. An implied one is not screened."""
-    rows = pd.concat(tables, names=["industry", "element"]).reorder_levels(DOMAIN)
-    fitted = pd.concat(domain_rows(fits[key], settings) for key in tables).set_axis(rows.index)
-    given = ~rows["implied"]
-    label = thin_data(rows["estimate"], rows["variance"], rows["respondents"])
-    label = label.mask(rows["estimate"] == 0, "zero_count")
-    label = label.mask(label.isna() & rows["no_synthetic"], "no_synthetic")
-    label = label.mask(rows["other_states"], "covers_other_states").where(given, "implied")
-    return pd.DataFrame(
-        {
-            "direct": rows["estimate"].where(given),
-            "direct_variance": rows["variance"].where(given),
-            "respondents": rows["respondents"].where(given),
-            "thin_data": label,
-            "fitted_variance": fitted["fitted_variance"],
-            "p_value": fitted["p_value"].where(given),
-            "flagged": fitted["flagged"] & given,
-            "flag_reason": fitted["flag_reason"].where(given),
-        }
-    )
-
-
-def _sources(sums: Sums, fits: Fits) -> pd.DataFrame:
-    """Return the models behind each published domain, and whether any of them fell back."""
-    keys = list(zip(sums.cells["industry"], sums.cells["element"], strict=True))
-    parents = set(zip(sums.wholes["industry"], sums.wholes["element"], strict=True))
-    rows, groups = [], np.split(sums.matrix.indices, sums.matrix.indptr[1:-1])
-    for (element, _, industry), cells in zip(sums.published, groups, strict=True):
-        own = {keys[cell] for cell in cells} | ({(industry, element)} & parents)
-        behind = [fits[key] for key in sorted(own)]
-        reasons = [f"{each.job.label}: {each.fallback_reason}" for each in behind if each.fallback]
-        rows.append(
-            {
-                "model": "+".join(sorted({each.model for each in behind})),
-                "fallback": bool(reasons),
-                "fallback_reason": "; ".join(reasons) or None,
-                "approximate": any(each.posterior.approximate for each in behind),
-            }
-        )
-    return pd.DataFrame(rows, index=sums.published)

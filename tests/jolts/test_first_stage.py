@@ -1,19 +1,12 @@
 """The first stage of JOLTS's `pooled`, against a known truth."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from smallarea.core.settings import Settings
-from smallarea.core.settings.jolts import JoltsSettings
-from smallarea.evaluation.simulators.ces import STATES
-from smallarea.evaluation.simulators.jolts import simulate_jolts
-from smallarea.fitting.request import Request
+from smallarea.evaluation.studies.lasting_errors import score_year
+from smallarea.evaluation.study import Study
 from smallarea.jolts.first_stage.effects import forecast_states
 from smallarea.jolts.first_stage.structure import estimate_structure
-from smallarea.jolts.inputs import JoltsInputs
-from smallarea.jolts.jobs import plan_fits
-from smallarea.models import get_model
 
 LAG = np.abs(np.arange(12)[:, None] - np.arange(12))
 
@@ -71,20 +64,7 @@ def test_this_months_own_estimates_are_not_used():
 
 
 def test_with_lasting_errors_pooled_beats_cs_and_covers():
-    simulated = simulate_jolts(states=40, industries=6, months=8, persistence=0.7)
-    direct = simulated.direct.query("element in ('JO', 'HI', 'QU')")
-    truth = simulated.truth.query("month == '2025-05' and state != '00'")
-    levels = truth.set_index(["industry", "element"]).sort_index(kind="stable")["level"]
-    inputs = JoltsInputs("2025-05", direct, pd.DataFrame({"state": STATES[:40], "region": "ALL"}))
-    errors, covered = {"cs": [], "pooled": []}, []
-    for job in plan_fits(
-        inputs, Request("jolts", "2025-05", "final", Settings(jolts=JoltsSettings()))
-    ):
-        level = levels[job.industry, job.element].to_numpy()
-        for name in errors:
-            posterior = get_model("jolts", name).fit(job.data, job.sampling, job.seed)
-            errors[name].append(np.log(posterior.mean[:40] / level))
-        lower, upper = (each[:40] for each in posterior.interval(0.9))
-        covered.append((lower < level) & (level < upper))
-    assert np.std(errors["pooled"]) < 0.97 * np.std(errors["cs"])
-    assert 0.85 < np.mean(covered) < 0.94
+    rows = score_year(Study(), (0.7, 0))
+    errors = np.log(rows["estimate"] / rows["level"]).groupby(rows["model"]).std()
+    assert errors["pooled"] < 0.97 * errors["cs"]
+    assert 0.85 < rows.query("model == 'pooled'")["covered"].mean() < 0.94

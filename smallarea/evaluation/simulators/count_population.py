@@ -1,5 +1,7 @@
 """The finite population and sample of Savitsky, Gershunskaya and Crankshaw, Appendix A."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from smallarea.core.arrays import Bools, Floats, Ints
@@ -14,15 +16,34 @@ _MEAN_EMPLOYMENT = np.array([2, 10, 20, 40, 100, 1000])
 _SIZE_SHARES = np.array([0.70, 0.11, 0.09, 0.07, 0.02, 0.01])
 _SAMPLING_RATES = np.array([0.00025, 0.00075, 0.00125, 0.0025, 0.0075, 0.0125])
 _SLOPE, _DOMAIN_VARIANCE, _UNIT_VARIANCE = 0.7, 0.1, 1.0
+# The paper tried `mv` on autocorrelated data, and does not say how correlated.
+_KEPT_A_MONTH = 0.8
 
 
-def survey_of_population(rng: np.random.Generator, rarity: float = 1) -> tuple[CountData, Floats]:
-    """Return one sample's direct estimates and the true totals. Rates are divided by `rarity`."""
+def survey_of_population(
+    rng: np.random.Generator, rarity: float = 1, months: int = 1
+) -> tuple[CountData, Floats]:
+    """Return one sample's direct estimates and the true totals. Rates are divided by `rarity`.
+
+    Each earlier month has a population and sample of its own, whose domains' effects are
+    correlated with the next month's.
+    """
+    predictor = rng.uniform(0.02, 0.3, len(DOMAIN_TYPE))
+    effect, surveys = rng.standard_normal(len(predictor)), []
+    for _ in range(months):
+        log_rate = _SLOPE * np.log(predictor) + np.sqrt(_DOMAIN_VARIANCE) * effect
+        surveys.append(_survey(rng, predictor, log_rate, rarity))
+        effect = rng.normal(_KEPT_A_MONTH * effect, np.sqrt(1 - _KEPT_A_MONTH**2))
+    (latest, truth), *earlier = surveys
+    return replace(latest, history=tuple(data for data, _ in reversed(earlier))), truth
+
+
+def _survey(
+    rng: np.random.Generator, predictor: Floats, log_rate: Floats, rarity: float
+) -> tuple[CountData, Floats]:
     units = np.rint(np.outer(_UNITS_BY_TYPE[DOMAIN_TYPE], _SIZE_SHARES)).astype(np.int64)
     domain, size = np.divmod(np.repeat(np.arange(units.size), units.ravel()), len(_SIZE_SHARES))
     employment = rng.poisson(_MEAN_EMPLOYMENT[size]).astype(float)
-    predictor = rng.uniform(0.02, 0.3, len(units))
-    log_rate = rng.normal(_SLOPE * np.log(predictor), np.sqrt(_DOMAIN_VARIANCE))
     noise = rng.normal(-_UNIT_VARIANCE / 2, np.sqrt(_UNIT_VARIANCE), len(domain))
     count = rng.poisson(employment * np.exp(log_rate[domain] + noise) / rarity).astype(float)
 
@@ -30,8 +51,9 @@ def survey_of_population(rng: np.random.Generator, rarity: float = 1) -> tuple[C
     sample, weight = _stratified_sample(stratum, rng)
     member = np.vstack([np.arange(4)[:, None] == _REGION, np.ones(len(units))])
     covers = np.vstack([np.eye(len(units)), member])
-    stratum_units = np.zeros((len(units), stratum.max() + 1))
-    np.add.at(stratum_units, (domain, stratum), 1)
+    strata = stratum.max() + 1
+    stratum_units = np.bincount(domain * strata + stratum, minlength=len(units) * strata)
+    stratum_units = stratum_units.reshape(len(units), strata)
     domain_employment = np.bincount(domain, employment).astype(float)
     reports = np.column_stack([count[sample], employment[sample], weight])
     direct = [

@@ -9,6 +9,7 @@ from smallarea.core.seeds import derive_seed
 from smallarea.evaluation.simulators.count_population import DOMAIN_TYPE, survey_of_population
 from smallarea.evaluation.study import Study, Tables
 from smallarea.fitting.jobs import FitJob, run_fit
+from smallarea.models import get_model
 
 _REPLICATES = 200
 _GROUPS = [*(f"type {kind + 1}" for kind in DOMAIN_TYPE), *["regions"] * 4, "nation"]
@@ -21,7 +22,10 @@ _PAPER = {
 
 
 def run(study: Study) -> Tables:
-    """Return each model's errors by size of domain, and how its fits went."""
+    """Return each model's errors by size of domain, and how its fits went.
+
+    `mv` is also given the eleven months before. The paper has no table for it.
+    """
     replicates = range(study.replicates or _REPLICATES)
     rows = pd.concat(study.map(partial(_replicate, study), replicates))
     fits = rows[rows["group"] == "nation"].groupby("model")
@@ -42,9 +46,10 @@ def run(study: Study) -> Tables:
 
 
 def _replicate(study: Study, number: int) -> pd.DataFrame:
-    data, truth = survey_of_population(np.random.default_rng(derive_seed(study.seed, number)))
-    frames = []
-    for model in study.models or _PAPER:
+    models, rng = study.models or _PAPER, np.random.default_rng(derive_seed(study.seed, number))
+    months = get_model("jolts", "mv").months if "mv" in models else 1
+    (data, truth), frames = survey_of_population(rng, months=months), []
+    for model in models:
         seed = derive_seed(study.seed, number, model)
         result = run_fit(FitJob("jolts", model, data, seed, study.sampling))
         lower, upper = result.posterior.interval(0.9)
@@ -79,6 +84,7 @@ def _errors(rows: pd.DataFrame) -> dict[str, float]:
         "direct_rmse": direct,
         "rmse": model,
         "coverage_90": float(rows["covered"].mean()),
+        "unsampled_coverage_90": float(rows["covered"][rows["direct_error"].isna()].mean()),
         "rmse_ratio": model / direct,
         "mc_error": model / direct * relative_error / np.sqrt(len(shares)),
     }

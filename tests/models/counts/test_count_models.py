@@ -112,8 +112,22 @@ def test_the_papers_design_has_its_sample_size():
     assert truth[-1] == pytest.approx(truth[:50].sum())
 
 
-def test_the_papers_study_beats_direct():
-    errors = run_study("counts", Study(replicates=3, models=("cs",)))["errors"]
-    states = errors.set_index("domains").loc["all states"]
-    assert states["rmse_ratio"] < 0.9
-    assert states["paper"] == 0.68
+def test_the_papers_study_has_the_papers_gain_and_honest_intervals():
+    errors = run_study("counts", Study(replicates=15, models=("cs",)))["errors"].set_index(
+        "domains"
+    )
+    states = errors.loc["all states"]
+    assert states["rmse_ratio"] == pytest.approx(0.68, abs=0.06)
+    assert 0.82 < states["coverage_90"] < 0.93
+    assert states["direct_rmse"] == pytest.approx(56_990, rel=0.2)
+
+
+def test_a_state_with_no_sample_is_covered_as_stated():
+    covered = []
+    for seed in range(25):
+        data, truth = make_counts(50, seed)
+        data.estimate[:20], data.variance[:20], data.respondents[:20] = np.nan, np.nan, 0
+        data.estimate[50:], data.variance[50:] = np.nan, np.nan
+        lower, upper = get_model("jolts", "cs").fit(data, Sampling(), seed).interval(0.9)
+        covered.append(((lower < truth) & (truth < upper))[:20])
+    assert 0.86 < np.mean(covered) < 0.94
