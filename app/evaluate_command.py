@@ -96,13 +96,15 @@ def evaluate(
         )
     elif not study:
         print(f"Choose one of: backtest, {', '.join(study_names())}")
-    elif cycles or truth or early_benchmark:
+    elif cycles or early_benchmark or (truth and study != "review"):
         raise InputError("--cycles, --truth and --early-benchmark are for a backtest.")
     else:
         cores, resolved = settings.workers or available_cores(), engines.resolve(settings.sampling)
         if out:
             _made(out)
-        tables = run_study(study, Study(replicates, listed(models), settings.seed, cores, resolved))
+        tables = run_study(
+            study, Study(replicates, listed(models), settings.seed, cores, resolved, truth)
+        )
         for name, table in tables.items():
             show_table(table, name)
         if out:

@@ -7,17 +7,11 @@ import numpy as np
 
 from smallarea.core.arrays import Bools, Floats
 from smallarea.models.area_data import AreaData, Scale, independent_columns
+from smallarea.models.series._shocks import shock_factors
 from smallarea.models.variance_function import smoothed_variances
 
 MONTHS = 12
 _VARIANCES_FOR_OWN_FUNCTION = 6
-_DOMAINS_TO_SEE_A_SHOCK = 10
-_MEDIAN_CHI_SQUARE = 0.4549
-# A variance found from the median of n squares has a relative standard error of 2.33 / sqrt(n).
-_TWO_ERRORS_OF_MEDIAN = 4.66
-_REWEIGHTINGS = 20
-# In units of the mean sampling variance, and then in multiples of the usual effect variance.
-_LEAST_USUAL_EXCESS, _ORDINARY_RANGE = 0.2, 3.0
 
 
 @dataclass(frozen=True)
@@ -53,37 +47,9 @@ def standardise(data: AreaData) -> tuple[Series, Scale]:
     centres = _monthly_means(estimate, sampled)
     covariates = np.stack([month.covariates.T for month in months], axis=1)
     estimate, covariates = estimate - centres, _centred(covariates, sampled)
-    spreads = spread * _shock_factors(estimate / spread, variance / spread**2, covariates)[:, None]
+    spreads = spread * shock_factors(estimate / spread, variance / spread**2, covariates)[:, None]
     series = Series(estimate / spreads, variance / spreads**2, covariates / spreads, data.clusters)
     return series, Scale(float(centres[-1, 0]), float(spreads[-1, 0]))
-
-
-def _shock_factors(estimate: Floats, variance: Floats, covariates: Floats) -> Floats:
-    """Return how many times their usual size each month's effects are, and 1 in most months.
-
-    With one size for all months, a shock's real effects would be shrunk away as wild errors.
-    """
-    excess, chance = np.full((2, len(estimate)), np.nan)
-    for t, sampled in enumerate(np.isfinite(estimate)):
-        if sampled.sum() >= len(covariates) + _DOMAINS_TO_SEE_A_SHOCK:
-            v = variance[t, sampled]
-            residual = _median_residuals(estimate[t, sampled], covariates[:, t, sampled].T, v)
-            # The effect variance at which half of the residuals lie in the middle half of theirs.
-            excess[t] = np.median(residual**2 / _MEDIAN_CHI_SQUARE - v)
-            chance[t] = _TWO_ERRORS_OF_MEDIAN * np.median(v) / np.sqrt(len(v))
-    if np.isnan(excess).all():
-        return np.ones(len(estimate))
-    usual = max(float(np.nanmedian(excess)), _LEAST_USUAL_EXCESS)
-    return np.asarray(np.sqrt(np.fmax((excess - chance) / usual - _ORDINARY_RANGE, 0) + 1))
-
-
-def _median_residuals(y: Floats, x: Floats, variance: Floats) -> Floats:
-    """Regress by least absolute deviations, since one wild estimate must not pass for a shock."""
-    design, residual = np.column_stack([np.ones(len(y)), x]), y - np.median(y)
-    for _ in range(_REWEIGHTINGS):
-        root_weight = (residual**2 + 0.01 * variance) ** -0.25
-        residual = y - design @ np.linalg.lstsq(design * root_weight[:, None], y * root_weight)[0]
-    return residual
 
 
 def _smoothed(months: list[AreaData]) -> Floats:

@@ -190,3 +190,13 @@ def test_a_month_of_large_real_effects_is_not_shrunk_away(name):
     data = replace(data, estimate=data.estimate + shock)
     errors = [np.abs(each - truth - shock).mean() for each in (fit(name, data).mean, data.estimate)]
     assert errors[0] < 1.1 * errors[1]
+
+
+@pytest.mark.parametrize("name", ["mfht", "mfhtc"])
+def test_a_shock_that_strikes_a_few_domains_is_followed_and_covered(name):
+    data, truth = make_months(n=40)
+    shock = np.r_[-0.3, -0.25, -0.2, -0.15, -0.1, np.zeros(35)]
+    found = fit(name, replace(data, estimate=data.estimate + shock))
+    assert np.abs(found.mean - truth - shock)[:5].max() < 0.06
+    lower, upper = found.interval(0.9)
+    assert np.mean((lower < truth + shock) & (truth + shock < upper)) > 0.75
