@@ -14,8 +14,9 @@ _REWEIGHTINGS = 20
 _GRID = np.geomspace(0.2, 1e6, 160)
 # The gain in log likelihood that two standard errors give.
 _EVIDENCE = 2.0
-# In a shock the wildest estimate is likely real too, so it is put within two standard deviations.
-_REACH = 2.0
+# A shock's effects have heavy tails, which the models would put down to sampling error. So the
+# wildest but one is brought within this many standard deviations.
+_REACH = 1.5
 
 
 def shock_factors(estimate: Floats, variance: Floats, covariates: Floats) -> Floats:
@@ -27,7 +28,7 @@ def shock_factors(estimate: Floats, variance: Floats, covariates: Floats) -> Flo
             design = np.column_stack([np.ones(len(y)), covariates[:, t, sampled].T])
             residual = _median_residuals(y, design, v)
             kept = np.argsort(residual**2 / v)[:-1]
-            wildest[t] = np.max(residual**2 / _REACH**2 - v)
+            wildest[t] = np.max((residual**2 / _REACH**2 - v)[kept])
             likelihoods[t] = _log_likelihoods(y[kept], design[kept], v[kept])
     best = {t: int(np.argmax(each)) for t, each in likelihoods.items()}
     usual = int(np.median(list(best.values()))) if best else 0
