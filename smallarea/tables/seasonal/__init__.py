@@ -1,0 +1,1 @@
+"""Seasonal adjustment by the Census Bureau's X-13ARIMA-SEATS."""
