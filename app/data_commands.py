@@ -56,6 +56,8 @@ def export(
     if str(out) != "-":
         if table == "estimates" and not confidential and (hidden := rows["suppressed"].count()):
             print(f"{hidden:,} suppressed estimates are blank.")
+        if form == "bls" and (partial := rows["partial"].sum()):
+            print(f"{partial:,} sums of only some industries have no series id, and are left out.")
         print(f"Wrote {len(rows):,} rows to {out}")
 
 

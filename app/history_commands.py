@@ -47,11 +47,15 @@ def reproduce(
     with open_database(settings) as database:
         found = replaying.reproduce(database, run, settings.workers)
     subject = f"Run {run}, {found.label}"
-    if found.identical:
+    if not found.differences:
         print(f"{subject}: identical to release {found.release_id}.")
+        if found.added:
+            print(f"  This version would also publish: {', '.join(found.added)}.")
         return
     gap = f"{found.largest_difference:.3%}"
     print(f"{subject}: differs from release {found.release_id}, by up to {gap}.")
+    for line in found.differences:
+        print(f"  {line}")
     for name, (then, now) in found.changed.items():
         warn(f"{name} was {then}, and is now {now}.")
     if not found.changed:

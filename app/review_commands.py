@@ -9,7 +9,7 @@ from typer import Option
 from smallarea.app.options import ConfidentialOption, MonthOption, SurveyOption
 from smallarea.app.terminal import show_table
 from smallarea.core.errors import InputError
-from smallarea.core.names import DOMAIN_KEYS, Choice
+from smallarea.core.names import DOMAIN_KEYS, EVENT, Choice
 
 if TYPE_CHECKING:
     from smallarea.operations.items import Item
@@ -108,6 +108,23 @@ def set_aside(
 
 
 @review.command()
+def event(
+    month: MonthOption,
+    state: StateOption,
+    industry: IndustryOption,
+    jobs: Annotated[float, Option(help="The change, such as -5000 for a strike.")],
+    reason: ReasonOption,
+    survey: SurveyOption = "ces",
+    area: AreaOption = "",
+    author: AuthorOption = None,
+    dry_run: DryRunOption = False,
+) -> None:
+    """Enter a change in CES employment that is known from outside the sample."""
+    item = _item(survey, month, state, industry, area, "")
+    _decide(item, "event", author, reason, EVENT, dry_run, jobs)
+
+
+@review.command()
 def undo(
     survey: SurveyOption,
     month: MonthOption,
@@ -115,12 +132,19 @@ def undo(
     industry: IndustryOption,
     reason: ReasonOption,
     unit: Annotated[str, Option(help="To bring back a report that was set aside.")] = "",
+    event: Annotated[bool, Option("--event", help="To take an event back.")] = False,
     area: AreaOption = "",
     element: ElementOption = "",
     author: AuthorOption = None,
 ) -> None:
     """Take a decision back."""
-    _decide(_item(survey, month, state, industry, area, element), "undo", author, reason, unit)
+    _decide(
+        _item(survey, month, state, industry, area, element),
+        "undo",
+        author,
+        reason,
+        EVENT if event else unit,
+    )
 
 
 @review.command()
@@ -160,18 +184,19 @@ def _decide(
     reason: str,
     unit: str = "",
     dry_run: bool = False,
+    jobs: float | None = None,
 ) -> None:
     from smallarea.core.settings import load_settings
     from smallarea.operations import deciding
     from smallarea.operations.effects import effect_of
     from smallarea.store.database import open_database
 
-    name = author or getpass.getuser()
+    name, proposal = author or getpass.getuser(), deciding.Proposal([item], choice, unit, jobs=jobs)
     with open_database(load_settings()) as database:
         if dry_run:
-            rows = effect_of(database, deciding.Proposal([item], choice, unit), name)
+            rows = effect_of(database, proposal, name)
             show_table(rows[[*DOMAIN_KEYS[item.survey], "before", "after", "effect"]], "Effect")
             print("Nothing was decided.")
         else:
-            release = deciding.decide(database, item, choice, name, reason, unit)
+            release = deciding.carry_out(database, proposal, name, reason)
             print(f"Published release {release}, with totals and later months in line.")

@@ -109,7 +109,9 @@ def backfill(
 
 
 def benchmark(
-    month: Annotated[str, Option(metavar="YYYY-MM", help="The month that ends the cycle.")],
+    month: Annotated[
+        str, Option(metavar="YYYY-MM", help="The cycle's last month, or any that the census has.")
+    ],
     out: Annotated[Path | None, Option(metavar="FILE", help="For each domain's revision.")] = None,
 ) -> None:
     """Put a CES cycle on the new census, and rebase the months after it."""

@@ -19,8 +19,8 @@ from smallarea.flows.alerts import options
 from smallarea.flows.fan_out import Fitter, shared_fitter
 from smallarea.flows.monthly import monthly_run
 from smallarea.monthly.summary import Summary
+from smallarea.operations.benchmarking import Benchmark
 from smallarea.operations.planning import for_backfill, reason_to_skip
-from smallarea.operations.revising import Benchmark
 from smallarea.store.database import open_database
 from smallarea.tasks import fits, releases
 

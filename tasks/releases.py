@@ -14,7 +14,7 @@ from smallarea.fitting.request import Request
 from smallarea.inputs.validation.findings import Finding
 from smallarea.monthly.summary import Summary, summarise
 from smallarea.monthly.survey import Reading, get_survey
-from smallarea.operations.revising import Benchmark, apply_benchmark
+from smallarea.operations.benchmarking import Benchmark, apply_benchmark
 from smallarea.store import releases
 from smallarea.store.finished_fits import forget_old_fits
 from smallarea.store.releases import Fitted, Published, Release

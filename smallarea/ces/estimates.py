@@ -5,9 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from smallarea.ces.events import event_jobs
+from smallarea.ces.from_reports.atypical import added_back
 from smallarea.ces.inputs import DOMAIN, CesInputs
 from smallarea.ces.jobs import job_rows
 from smallarea.ces.levels import chain
+from smallarea.ces.reconciling import reconciled
+from smallarea.ces.structure import Structure
 from smallarea.ces.totals import with_totals
 from smallarea.core.arrays import Floats
 from smallarea.core.errors import FitError
@@ -18,7 +22,7 @@ from smallarea.fitting.jobs import FitResult
 from smallarea.fitting.rows import domain_rows, thin_data
 
 # What a month hands on to the next.
-CARRIED = ["employment", "se", "shared_se", "ratio_se"]
+CARRIED = ["employment", "se", "shared_se", "ratio_se", "event_jobs_to_date"]
 # What only some models give, or only a benchmarked past. An earlier version stored none of it.
 _OPTIONAL = [
     "variance_bias",
@@ -42,7 +46,7 @@ def estimate_month(
     settings: Settings,
     decided: "pd.Series[str] | None" = None,
 ) -> pd.DataFrame:
-    """Return a row for each domain and for each area's total."""
+    """Return a row for each domain and for each total."""
     start = _starting_point(inputs, settings.ces)
     direct = inputs.direct_in(inputs.window.month, start.index)
     table = start.join(_model_rows(start.index, results, settings)).assign(
@@ -51,17 +55,22 @@ def estimate_month(
         respondents=direct["respondents"],
         thin_data=thin_data(direct["ratio"], direct["variance"], direct["respondents"]),
     )
-    return chained(table, settings, decided)
+    events = inputs.events[inputs.events["month"] == inputs.window.month]
+    table = added_back(table, inputs.atypical).assign(
+        event_jobs=event_jobs(events, inputs.structure)
+    )
+    return chained(table, inputs.structure, settings, decided)
 
 
 def chained(
-    table: pd.DataFrame, settings: Settings, decided: "pd.Series[str] | None"
+    table: pd.DataFrame, structure: Structure, settings: Settings, decided: "pd.Series[str] | None"
 ) -> pd.DataFrame:
     """Choose each domain's ratio and apply it to last month's level and its errors."""
-    chosen = _chosen_methods(table, settings.ces)
-    if decided is not None and len(decided):
-        chosen = decided.reindex(table.index).fillna(chosen)
-    use_direct = chosen.eq("direct") & table["direct_ratio"].notna()
+    usual = _chosen_methods(table, settings.ces).where(table["direct_ratio"].notna(), "model")
+    choices = (usual[:0] if decided is None else decided).reindex(table.index)
+    use_direct = choices.fillna(usual).eq("direct") & table["direct_ratio"].notna()
+    # Keeping a model that was published anyway changes nothing.
+    held = (choices.notna() & (use_direct | usual.eq("direct"))).to_numpy()
     table = table.reindex(columns=table.columns.union(_OPTIONAL, sort=False))
     direct_se = np.fmax(table["fitted_variance"] ** 0.5, table["direct_ratio_se"])
 
@@ -74,6 +83,7 @@ def chained(
         ratio=published("ratio"),
         ratio_se=table["model_ratio_se"].mask(use_direct, direct_se),
     )
+    table = reconciled(table, structure, usual.eq("direct").to_numpy(), held)
     previous, ratio = table["previous_employment"].to_numpy(), table["ratio"].to_numpy()
     table["employment"], table["se"] = chain(
         previous,
@@ -91,7 +101,7 @@ def chained(
         carry=published("shared_carry"),
     )
     table["shared_se"] = np.minimum(shared, table["se"])
-    return with_totals(table.reset_index(), settings.level)
+    return with_totals(table, structure, settings.level)
 
 
 def review_list(estimates: pd.DataFrame) -> pd.DataFrame:
@@ -121,6 +131,7 @@ def _starting_point(inputs: CesInputs, settings: CesSettings) -> pd.DataFrame:
         previous_se=0.0,
         previous_shared_se=0.0,
         previous_ratio_se=0.0,
+        previous_event_jobs_to_date=0.0,
         cycle_method=np.where(respondents >= settings.direct_from, "direct", "model"),
     )
 

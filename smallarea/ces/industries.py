@@ -64,6 +64,8 @@ _SPECIAL_AGGREGATES = {
     "90919119": "90913366 9091622 9091911",
     "9094": "9092 9093",
     "90940001": "9092 9093",
+    # NAICS sectors that are a whole supersector.
+    **{"2023": "20", "4142": "41", "8081": "80"},
     # Where mining and construction are published as one, construction's parts take its code.
     **{
         f"15{naics}": f"20{naics}"
@@ -105,7 +107,9 @@ def _naics_parent(code: str) -> str | None:
     """Drop a NAICS code's last digit, down to its sector, which is part of its supersector."""
     if not re.fullmatch(r"[0-9]{8}", code) or _filled(code[:2]) not in _SUPERSECTORS:
         return None
-    digits = code[:4] if _is_special(code) else code.rstrip("0")[:-1]
+    digits = code.rstrip("0")[:-1]
+    if _is_special(code):
+        digits = code[:4] if _filled(code[:4]) in _PARENTS else code[:2]
     return _LOOSE.get(code) or _filled(digits if len(digits) >= 4 else code[:2])
 
 
@@ -114,6 +118,13 @@ def _is_special(code: str) -> bool:
     return re.fullmatch(r"[0-9]{4}00(?!00)[0-9]{2}", code) is not None
 
 
+def _is_loose(code: str) -> bool:
+    """An unlisted part of a whole that its listed parts make up must overlap some of them."""
+    unlisted = code not in _PARENTS and code not in _SUMS
+    return unlisted and (_is_special(code) or _naics_parent(code) in _CLOSED)
+
+
+_CLOSED = frozenset(map(_filled, _PARTS))
 _PARENTS = parents_of(_PARTS, 8) | parents_of(_SOME_PARTS, 8)
 _SUPERSECTORS = {code for code in _PARENTS if code.endswith("000000")}
 _SUMS = {
@@ -122,10 +133,10 @@ _SUMS = {
 INDUSTRIES = Tree(
     root=ALL_INDUSTRIES,
     parents=_PARENTS,
-    closed=frozenset(map(_filled, _PARTS)),
+    closed=_CLOSED,
     sums=_SUMS,
     infer=_naics_parent,
-    loose=lambda code: code in _LOOSE or (_is_special(code) and code not in _PARENTS | _SUMS),
+    loose=_is_loose,
 )
 # The totals that are published wherever their parts are, and their names.
 TOTALS = {_filled(code): name for code, name in _TOTALS.items()}

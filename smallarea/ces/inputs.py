@@ -1,12 +1,13 @@
 """What one CES month is estimated from."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
 from smallarea.ces.from_reports.estimator import MatchedSample
-from smallarea.ces.industries import INDUSTRIES
-from smallarea.ces.places import PLACES, Places
+from smallarea.ces.hierarchy import BLS_HIERARCHY, Hierarchy
+from smallarea.ces.structure import Structure
 from smallarea.core.months import add_months, benchmark_before
 from smallarea.core.names import DOMAIN_KEYS
 from smallarea.core.settings.ces import CesSettings
@@ -47,6 +48,21 @@ class Window:
 
 
 @dataclass(frozen=True)
+class YearAgo:
+    """The `employment`, `se` and `suppressed` of a year before, by domain or total.
+
+    If this month is `chained` from those levels, their errors are part of its own.
+    """
+
+    rows: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(
+            columns=[*DOMAIN, "employment", "se", "suppressed"]
+        ).set_index(DOMAIN)
+    )
+    chained: bool = False
+
+
+@dataclass(frozen=True)
 class CesInputs:
     """The census and direct estimates of a window, and the estimates of the month before.
 
@@ -65,8 +81,28 @@ class CesInputs:
         default_factory=lambda: pd.DataFrame(columns=[*DOMAIN, "net_jobs"])
     )
     sample: MatchedSample | None = None
-    industries: Tree = field(default=INDUSTRIES, repr=False)
-    places: Places = field(default=PLACES, repr=False)
+    hierarchy: Hierarchy = field(default=BLS_HIERARCHY, repr=False)
+    events: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["month", *DOMAIN, "jobs"])
+    )
+    # A domain's whole ratio is `slope` times its typical one, which `direct` has, plus `offset`.
+    atypical: pd.DataFrame | None = field(default=None, repr=False)
+    # An early benchmark keeps the cycle's domains, and the estimates of those it did not count.
+    early_levels: "pd.Series[float] | None" = field(default=None, repr=False)
+    year_ago: YearAgo = field(default_factory=YearAgo, repr=False)
+
+    @property
+    def industries(self) -> Tree:
+        return self.hierarchy.industries
+
+    @cached_property
+    def structure(self) -> Structure:
+        return Structure.of(self.hierarchy, self.benchmark(), self.counted(self.window.benchmark))
+
+    def counted(self, month: str) -> "pd.Series[float]":
+        """Return a month of the census, sorted by domain."""
+        rows = self.census[(self.census["month"] == month) & (self.census["employment"] > 0)]
+        return rows.set_index(DOMAIN)["employment"].astype(float).sort_index()
 
     @classmethod
     def within(
@@ -90,10 +126,10 @@ class CesInputs:
 
     def benchmark(self) -> "pd.Series[float]":
         """Return the benchmark level of every domain to estimate, sorted by domain."""
-        census = self.census
-        usable = (census["month"] == self.window.benchmark) & (census["employment"] > 0)
-        rows = census[usable & census["industry"].isin(self.surveyed)]
-        return rows.set_index(DOMAIN)["employment"].astype(float).sort_index()
+        if self.early_levels is not None:
+            return self.early_levels
+        levels = self.counted(self.window.benchmark)
+        return levels[levels.index.isin(self.surveyed, level="industry")]
 
     def direct_in(self, month: str, domains: pd.Index) -> pd.DataFrame:
         """Return a month's direct estimates for `domains`, with empty rows for those it lacks.

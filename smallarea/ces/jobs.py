@@ -105,7 +105,6 @@ def _unit_reports(
         state=pd.factorize(sample.domains[chosen].get_level_values("state"))[0].astype(np.int64),
         last_year=last_year.to_numpy()[chosen],
         usual=np.asarray(usual, dtype=float)[chosen],
-        slope=sample.slope[chosen],
         offset=sample.offset[chosen],
         level=sample.level[chosen],
     )

@@ -7,39 +7,51 @@ import pandas as pd
 from scipy.special import ndtri
 
 from smallarea.ces.estimates import CARRIED, chained
+from smallarea.ces.events import event_jobs
 from smallarea.ces.inputs import DOMAIN
-from smallarea.ces.totals import with_totals
+from smallarea.ces.structure import Structure
+from smallarea.ces.totals import domains_of, with_totals
+from smallarea.core.months import add_months
 from smallarea.core.settings import Settings
 
 
 def rechained(
-    estimates: pd.DataFrame, start: pd.DataFrame, settings: Settings, decided: "pd.Series[str]"
+    estimates: pd.DataFrame,
+    start: pd.DataFrame,
+    structure: Structure,
+    events: pd.DataFrame,
+    settings: Settings,
+    decided: "pd.Series[str]",
 ) -> pd.DataFrame:
     """Apply a month's ratios to the levels in `start`, whose domains replace the month's own.
 
     A domain that is new to the month had no sample in it, and takes its industry's mean ratio.
     """
-    old = _domains(estimates)
-    start = start[start.index.get_level_values("industry").isin(old.index.unique("industry"))]
+    old = domains_of(estimates)
     table = old.drop(columns="previous_employment").reindex(start.index)
     table = table.join(start[CARRIED].add_prefix("previous_"))
     if (new := ~start.index.isin(old.index)).any():
         table = pd.concat([table[~new], _predicted(table[new], old, settings.level)]).sort_index()
-    return chained(table.drop(columns=["lower", "upper"]), settings, decided)
+    table = table.drop(columns=["lower", "upper"]).assign(event_jobs=event_jobs(events, structure))
+    return chained(table, structure, settings, decided)
 
 
 def benchmarked(
-    estimates: Mapping[str, pd.DataFrame], census: pd.DataFrame, month: str, level: float
+    estimates: Mapping[str, pd.DataFrame],
+    census: pd.DataFrame,
+    structure: Structure,
+    month: str,
+    level: float,
 ) -> pd.DataFrame:
-    """Return one month of a cycle on the new census. `estimates` holds the cycle's months.
+    """Return one month of a cycle on the new census. `estimates` are its months since the last.
 
     A domain takes the census wherever it has one. Between such months, and from the old benchmark
     to the first of them, its revision grows evenly on the log scale. After its last it is constant.
     """
     months = sorted(estimates)
-    table = _domains(estimates[month])
+    table = domains_of(estimates[month])
     employment, se = (
-        pd.DataFrame({each: _domains(estimates[each])[name] for each in months}).reindex(
+        pd.DataFrame({each: domains_of(estimates[each])[name] for each in months}).reindex(
             table.index
         )
         for name in ("employment", "se")
@@ -47,6 +59,7 @@ def benchmarked(
     counted = census[census["employment"] > 0].pivot(
         index=DOMAIN, columns="month", values="employment"
     )
+    start = counted.reindex(index=table.index, columns=[add_months(months[0], -1)]).iloc[:, 0]
     counted = counted.reindex(index=table.index, columns=months)
     # The cycle starts from a census, where there is no revision and no error.
     revision = (counted / employment).apply(np.log).T.reindex(["", *months])
@@ -58,25 +71,30 @@ def benchmarked(
     left = (since * until / (since + until)).where(until.notna(), since).fillna(0.0).clip(lower=0)
     factor = np.exp(revision.interpolate())
     levels = counted.fillna(employment * factor.T[months])
+    errors = levels * np.sqrt(left.T[months])
     before = ["", *months][months.index(month)]
-    previous = levels[before] if before else table["previous_employment"]
+    for each in {month, before} - {""}:
+        # Where the census has a whole but not its parts, or the reverse, the estimates give way.
+        doubt = errors[each].fillna(0.0).to_numpy() ** 2
+        levels[each] = structure.coherent(levels[each].to_numpy(), doubt)
+    previous = levels[before] if before else start.fillna(table["previous_employment"])
+    previous[:] = structure.coherent(previous.to_numpy())
+    previous_se = errors[before] if before else 0 * previous
     is_census = counted[month].notna()
     table = table.assign(
         method=table["method"].mask(is_census, "census"),
         employment=levels[month],
         previous_employment=previous.fillna(table["previous_employment"]),
-        se=levels[month] * np.sqrt(left.loc[month]),
-        ratio_se=table["ratio_se"].mask(is_census),
+        se=errors[month],
+        ratio_se=table["ratio_se"].mask(is_census, (previous_se / previous).where(previous_se > 0)),
+        event_jobs=table["event_jobs"].fillna(0.0),
+        event_jobs_to_date=table["event_jobs_to_date"].fillna(0.0).mask(is_census, 0.0),
         flagged=False,
         flag_reason=None,
     )
     table["shared_se"] *= (table["se"] / se[month]).fillna(0.0)
     table["ratio"] = table["employment"] / table["previous_employment"]
-    return with_totals(table.reset_index(), level)
-
-
-def _domains(estimates: pd.DataFrame) -> pd.DataFrame:
-    return estimates[estimates["method"] != "aggregate"].set_index(DOMAIN).sort_index()
+    return with_totals(table, structure, level)
 
 
 def _predicted(rows: pd.DataFrame, old: pd.DataFrame, level: float) -> pd.DataFrame:

@@ -1,77 +1,66 @@
 """Which CES figures must not be released."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from smallarea.ces.from_reports.estimator import memberships
-from smallarea.ces.industries import INDUSTRIES, outermost
-from smallarea.ces.inputs import DOMAIN, CesInputs
-from smallarea.core.names import STATEWIDE
+from smallarea.ces.inputs import DOMAIN
+from smallarea.ces.structure import Structure
 from smallarea.core.settings.tables import Disclosure
-from smallarea.tables.disclosure import protect, sensitive_cells, with_complements
+from smallarea.tables import disclosure
 
-# Parts that come this close to a whole at the benchmark are taken to give it away.
-_NEARLY_WHOLE = 0.99
-
-
-def suppression(estimates: pd.DataFrame, inputs: CesInputs, rule: Disclosure) -> "pd.Series[str]":
-    """Return why each row must not be released, if it must not.
-
-    A mark lasts until the next benchmark, since a later level and ratio give an earlier level.
-    """
-    cells = pd.MultiIndex.from_frame(estimates[DOMAIN])
-    reasons = pd.Series(None, index=estimates.index, dtype="str")
-    if inputs.reports is not None:
-        reports = inputs.reports[inputs.reports["employment"].notna()]
-        rows, cell = memberships(reports, cells[estimates["method"] != "aggregate"])
-        cell = np.flatnonzero(estimates["method"] != "aggregate")[cell]
-        level = estimates["employment"].to_numpy()
-        respondents = estimates["respondents"].to_numpy(dtype=float, na_value=np.nan)
-        reasons = sensitive_cells(
-            reports["employment"].to_numpy()[rows], cell, respondents, level, rule
-        )
-    return with_earlier_marks(estimates, reasons, inputs.previous, inputs.benchmark())
+_MODEL = {"direct_ratio": "direct", "model_ratio": "estimate", "model_ratio_se": "se"}
 
 
-def with_earlier_marks(
+def protected(
     estimates: pd.DataFrame,
-    reasons: "pd.Series[str]",
-    earlier: pd.DataFrame | None,
-    benchmark: "pd.Series[float]",
-) -> "pd.Series[str]":
-    """Add the marks of `earlier` estimates to `reasons`, and whatever complements they need."""
-    cells = pd.MultiIndex.from_frame(estimates[DOMAIN])
-    if earlier is not None:
-        marks = earlier.set_index(DOMAIN)["suppressed"].reindex(cells)
+    structure: Structure,
+    rule: Disclosure,
+    earlier: Sequence[pd.DataFrame] = (),
+    reports: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Add why a row is `suppressed`, if it is, and whether its survey figures are `withheld`.
+
+    The marks of `earlier` estimates are kept, since a later level and ratio give an earlier level.
+    """
+    rows = estimates.set_index(DOMAIN).reindex(structure.rows).reset_index()
+    level = rows["employment"].to_numpy()
+    thin, own = disclosure.thin_samples(rows.drop(columns="se").rename(columns=_MODEL), rule)
+    own &= (rows["method"] != "census").to_numpy()
+    reasons = pd.Series("respondents", index=rows.index, dtype="str").where(own)
+    if reports is not None:
+        reasons = _from_reports(rows, structure, reports, rule).fillna(reasons)
+    for month in earlier:
+        marks = month.set_index(DOMAIN)["suppressed"].reindex(structure.rows)
         reasons = reasons.fillna(pd.Series(marks.to_numpy(), dtype="str"))
-    if reasons.isna().all():
-        return reasons
-    sums = list(_sums(estimates, benchmark.reindex(cells).set_axis(estimates.index)))
-    hidden = protect(reasons.notna().to_numpy(), sums, estimates["employment"].to_numpy())
-    return with_complements(reasons, hidden)
+    size = structure.matrix @ structure.benchmark
+    sums = [
+        (each.whole, each.parts)
+        for each in structure.sums
+        if each.exact or size[list(each.parts)].sum() >= disclosure.NEARLY_WHOLE * size[each.whole]
+    ]
+    hidden = disclosure.protect(reasons.notna().to_numpy(), sums, level)
+    direct = rows["direct_ratio"].to_numpy(dtype=float)
+    # Withholding hides nothing of a domain that is published direct.
+    cost = np.where(rows["method"] == "direct", np.inf, level)
+    order = structure.rows.get_indexer(pd.MultiIndex.from_frame(estimates[DOMAIN]))
+    return estimates.assign(
+        suppressed=disclosure.with_complements(reasons, hidden)
+        .iloc[order]
+        .set_axis(estimates.index),
+        withheld=disclosure.withheld(thin, hidden, direct, sums, cost)[order],
+    )
 
 
-def _sums(
-    estimates: pd.DataFrame, benchmark: "pd.Series[float]"
-) -> Iterator[tuple[int, list[int]]]:
-    """Yield each total with its parts: an area's industries, an industry's, or a state's areas."""
-    for _, area in estimates.groupby(["state", "area"]):
-        codes = dict(zip(area.index, area["industry"], strict=True))
-        for total, outer in codes.items():
-            inside = {
-                row: code
-                for row, code in codes.items()
-                if outer != code and INDUSTRIES.holds(outer, code)
-            }
-            counted = outermost(frozenset(inside.values()))
-            parts = [row for row, code in inside.items() if code in counted]
-            if parts and not benchmark[parts].sum() < _NEARLY_WHOLE * benchmark[total]:
-                yield total, parts
-    for _, state in estimates[benchmark.notna()].groupby(["state", "industry"]):
-        whole = state["area"] == STATEWIDE
-        parts = list(state.index[~whole])
-        for total in state.index[whole]:
-            if benchmark[parts].sum() >= _NEARLY_WHOLE * benchmark[total]:
-                yield total, parts
+def _from_reports(
+    rows: pd.DataFrame, structure: Structure, reports: pd.DataFrame, rule: Disclosure
+) -> "pd.Series[str]":
+    reports = reports[reports["employment"].notna()]
+    matched = (reports["employment"] > 0) & (reports["previous_employment"] > 0)
+    reports = reports.assign(counted=matched & ~reports["atypical"])
+    report, cell = structure.hierarchy.holders(reports, structure.rows)
+    counts = rows["respondents"].to_numpy(dtype=float, na_value=np.nan)[: len(structure.domains)]
+    held = reports.filter(["employer", "employment", "counted"]).iloc[report]
+    level = rows["employment"].to_numpy()
+    return disclosure.sensitive_by_employer(held, cell, structure.matrix @ counts, level, rule)

@@ -5,14 +5,19 @@ from dataclasses import replace
 
 import pandas as pd
 
+from smallarea.ces import stored
 from smallarea.ces.estimates import estimate_month, review_list
+from smallarea.ces.events import without_past_events
 from smallarea.ces.from_reports import month as from_reports
+from smallarea.ces.from_reports.atypical import added_back
 from smallarea.ces.from_reports.estimator import influential_reports
 from smallarea.ces.inputs import DOMAIN, CesInputs, Window
 from smallarea.ces.jobs import plan_fits
-from smallarea.ces.suppression import suppression
+from smallarea.ces.suppression import protected
+from smallarea.ces.totals import with_year_changes
 from smallarea.core.months import add_months, benchmark_before
-from smallarea.fitting.jobs import FitResult
+from smallarea.fitting.gains import listed_by_gain
+from smallarea.fitting.jobs import FitJob, FitResult
 from smallarea.fitting.request import Request
 from smallarea.fitting.rows import fit_rows
 from smallarea.inputs.kinds import BIRTH_DEATH, CENSUS, CES_DIRECT, CES_REPORTS
@@ -29,8 +34,11 @@ def read(snapshot: Snapshot, request: Request, benchmark: str | None = None) -> 
     settings, month, closing = request.settings.ces, request.month, request.closing
     before = add_months(month, -1)
     base = snapshot.release("ces", before)
+    if base is not None and (base.benchmark or "") >= month:
+        # A month that is run again after its benchmark must not read that census.
+        base = next(iter(snapshot.releases("ces", before, before, estimated=True)), None)
     window = Window.of(month, settings, benchmark or _benchmark(snapshot, request, base))
-    census = snapshot.rows(CENSUS, window.first_census, window.benchmark)
+    census = stored.census(snapshot, window.first_census, window.benchmark)
     direct = snapshot.rows(CES_DIRECT, window.first_direct, month, closing)
     decisions = Decisions(snapshot.decisions("ces", month), DOMAIN)
     reports, net = None, snapshot.rows(BIRTH_DEATH, month, month)
@@ -46,11 +54,18 @@ def read(snapshot: Snapshot, request: Request, benchmark: str | None = None) -> 
     if reports is not None:
         reports["atypical"] |= reports["unit"].isin(decisions.units(set_aside))
     previous, based_on = None, None
-    if before != window.benchmark:
+    early = stored.early_levels(snapshot, window.benchmark, settings.benchmark_month)
+    if before != window.benchmark or early is not None:
         previous = pd.DataFrame(columns=[*DOMAIN, "employment", "cycle_method"], dtype="str")
         if base is not None:
             previous, based_on = base.rows(snapshot.connection, "estimates"), base.release_id
-    inputs = CesInputs(window, census, direct, frozenset(surveyed), previous, reports, net)
+    inputs = CesInputs(
+        *(window, census, direct, frozenset(surveyed), previous, reports, net),
+        hierarchy=stored.hierarchy(snapshot),
+        events=stored.events(snapshot, window.first_census, month),
+        early_levels=early,
+        year_ago=stored.year_ago(snapshot, month, window.benchmark),
+    )
     return Reading(inputs, decisions, set_aside, reports is not None, based_on)
 
 
@@ -66,22 +81,31 @@ def derive(inputs: CesInputs, request: Request) -> CesInputs:
 
 
 def validate(inputs: CesInputs, request: Request) -> list[Finding]:
-    from smallarea.ces import checks
+    from smallarea.ces import checks, table_checks
     from smallarea.inputs.validation import suites
 
-    return suites.run_suites(
-        checks.suites(inputs, request.settings.ces, request.action == "bridge")
-    )
+    bridge = request.action == "bridge"
+    findings = suites.run_suites(checks.suites(inputs, request.settings.ces, bridge))
+    if all(each.success or not each.fatal for each in findings):
+        findings += suites.run_suites(table_checks.suites(inputs))
+    return findings
+
+
+def plan(inputs: CesInputs, request: Request) -> list[FitJob]:
+    return plan_fits(without_past_events(inputs), request)
 
 
 def assemble(
     reading: Reading[CesInputs], results: Sequence[FitResult], request: Request
 ) -> Release:
     inputs, decisions, settings = reading.inputs, reading.decisions, request.settings
-    direct = _direct_used(inputs.direct[inputs.direct["month"] == request.month])
+    direct = _direct_used(inputs.direct[inputs.direct["month"] == request.month], inputs.atypical)
     stands = decisions.of_method(direct)
     estimates = estimate_month(inputs, results, settings, decisions.choices(stands))
-    estimates["suppressed"] = suppression(estimates, inputs, settings.disclosure)
+    estimates = with_year_changes(estimates, inputs.structure, inputs.year_ago, settings.level)
+    earlier = [] if inputs.previous is None else [inputs.previous]
+    estimates = protected(estimates, inputs.structure, settings.disclosure, earlier, inputs.reports)
+    estimates = listed_by_gain(estimates, "ces", settings)
     influential = None
     if inputs.sample is not None:
         influential = influential_reports(inputs.sample)
@@ -94,7 +118,7 @@ def assemble(
         Fitted(direct, fit_rows(results), influential),
         reading.based_on,
         inputs.window.benchmark,
-        as_record(stands, reading.set_aside),
+        as_record(stands, reading.set_aside, decisions.events()),
     )
 
 
@@ -106,11 +130,14 @@ def _benchmark(snapshot: Snapshot, request: Request, base: StoredRelease | None)
     return due if base.month == due and snapshot.has_rows(CENSUS, due) else base.benchmark
 
 
-def _direct_used(rows: pd.DataFrame) -> pd.DataFrame:
+def _direct_used(rows: pd.DataFrame, atypical: pd.DataFrame | None) -> pd.DataFrame:
     own = [*DOMAIN, "ratio", "variance", "respondents", "design_ratio"]
     covariates = rows.drop(columns=[*own, *CES_DIRECT.names, *PROVENANCE], errors="ignore")
     packed = pd.Series(pack_covariates(covariates), index=rows.index, dtype=object)
-    return rows.reindex(columns=own).assign(covariates=packed)
+    typical = rows.reindex(columns=own).assign(covariates=packed).set_index(DOMAIN)
+    differs = typical.index.isin([] if atypical is None else atypical.index)
+    kept = typical.loc[differs, ["ratio", "variance"]].add_prefix("typical_")
+    return added_back(typical, atypical).join(kept).reset_index()
 
 
 SURVEY = Survey(
@@ -119,7 +146,7 @@ SURVEY = Survey(
     validate_reports,
     derive,
     validate,
-    plan_fits,
+    plan,
     assemble,
     lambda inputs: replace(inputs, previous=None),
 )

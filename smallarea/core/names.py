@@ -12,14 +12,16 @@ Closing = Literal["preliminary", "final"]
 # In the order in which they replace one another.
 STORED_CLOSINGS = ("preliminary", "final", "benchmark")
 Action = Literal["estimate", "bridge", "rechain", "benchmark"]
-Choice = Literal["model", "direct", "set_aside", "undo"]
+Choice = Literal["model", "direct", "set_aside", "event", "undo"]
+# What a decision that enters an event has in place of a report's unit.
+EVENT = "(event)"
 EngineName = Literal["auto", "cmdstan", "stanli"]
 Algorithm = Literal["auto", "nuts", "advi", "pathfinder"]
 ScreeningRule = Literal["posterior_predictive", "leave_one_out"]
 Format = Literal["csv", "parquet", "xlsx", "html", "bls"]
 Role = Literal["reader", "analyst"]
 DecimalMark = Literal[".", ","]
-ExportName = Literal["estimates", "review", "fits", "direct", "influential"]
+ExportName = Literal["estimates", "annual", "review", "fits", "direct", "influential"]
 # A CES direct estimate's weights, and whose variance goes with it.
 Pairing = Literal["design", "smoothed", "smoothed_design_variance"]
 PAIRINGS: tuple[Pairing, ...] = get_args(Pairing)

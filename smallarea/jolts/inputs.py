@@ -50,6 +50,8 @@ class JoltsInputs:
     frame: pd.DataFrame | None = field(default=None, repr=False)
     donors: pd.DataFrame | None = field(default=None, repr=False)
     set_aside: frozenset[str] = field(default=frozenset(), repr=False)
+    # The releases that changes are measured from.
+    earlier: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     industries: Tree = field(default=INDUSTRIES, repr=False)
 
     def direct_in(self, month: str) -> pd.DataFrame:

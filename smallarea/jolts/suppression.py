@@ -1,55 +1,87 @@
-"""Which JOLTS figures must not be released."""
+"""Which JOLTS figures must not be released. A cell's elements, which add up, go together."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from smallarea.core.settings.tables import Disclosure
-from smallarea.jolts.codes import ALL_INDUSTRIES, NATION, counted_in_total
 from smallarea.jolts.domains import state_domains
 from smallarea.jolts.from_reports.estimator import placings
 from smallarea.jolts.inputs import JoltsInputs
-from smallarea.tables.disclosure import protect, sensitive_cells, with_complements
+from smallarea.jolts.relations import relations
+from smallarea.tables import disclosure
 
 _CELL = ["industry", "state"]
 
 
-def suppression(estimates: pd.DataFrame, inputs: JoltsInputs, rule: Disclosure) -> "pd.Series[str]":
-    """Return why each row must not be released. A cell's elements, which add up, go together."""
-    cells = estimates.groupby(_CELL).agg(level=("employment", "max"))
-    domains = state_domains(inputs)
-    reasons = pd.Series(None, index=pd.RangeIndex(len(cells)), dtype="str")
+def protected(estimates: pd.DataFrame, inputs: JoltsInputs, rule: Disclosure) -> pd.DataFrame:
+    """Add why a row is `suppressed`, if it is, and whether its survey figures are `withheld`."""
+    thin, own = disclosure.thin_samples(estimates, rule)
+    sampled = estimates["respondents"].where(estimates["respondents"] > 0).astype(float)
+    groups = estimates.assign(thin=thin, own=own, sampled=sampled).groupby(_CELL)
+    cells = groups.agg(
+        level=("employment", "max"),
+        respondents=("sampled", "min"),
+        direct=("direct", "max"),
+        thin=("thin", "any"),
+        own=("own", "any"),
+    ).reset_index()
+    reasons = pd.Series("respondents", index=cells.index, dtype="str").where(cells["own"])
     if inputs.reports is not None:
-        placed = pd.concat([each for each, _ in placings(inputs.reports, domains)])
-        cell = cells.index.get_indexer(pd.MultiIndex.from_frame(placed[_CELL]))
-        sampled = estimates[estimates["respondents"] > 0]
-        fewest = sampled.groupby(_CELL)["respondents"].min().reindex(cells.index).to_numpy(float)
-        employment = placed["employment"].to_numpy()[cell >= 0]
-        reasons = sensitive_cells(
-            employment, cell[cell >= 0], fewest, cells["level"].to_numpy(), rule
-        )
+        reasons = _from_reports(cells, inputs, rule).fillna(reasons)
     if "suppressed" in inputs.ces and inputs.ces["suppressed"].notna().any():
-        # A level and its rate give the employment away, which CES may have held back.
-        open_ces = inputs.ces[inputs.ces["suppressed"].isna()]
-        without = state_domains(replace(inputs, ces=open_ces)).set_index(_CELL)["employment"]
-        borrowed = without.index[without.ne(domains.set_index(_CELL)["employment"])]
-        reasons = reasons.mask(reasons.isna() & cells.index.isin(borrowed), "ces_employment")
-    sums = list(_sums(cells.index.to_frame(index=False), inputs.regions))
-    hidden = protect(reasons.notna().to_numpy(), sums, cells["level"].to_numpy())
-    by_cell = with_complements(reasons, hidden).set_axis(cells.index)
-    return by_cell.reindex(pd.MultiIndex.from_frame(estimates[_CELL])).set_axis(estimates.index)
+        reasons = reasons.mask(
+            reasons.isna() & _on_hidden_employment(cells, inputs), "ces_employment"
+        )
+    level = cells["level"].to_numpy()
+    sums = [
+        (whole, parts)
+        for whole, parts in relations(cells, inputs.regions, inputs.industries)
+        if level[list(parts)].sum() >= disclosure.NEARLY_WHOLE * level[whole]
+    ]
+    hidden = disclosure.protect(reasons.notna().to_numpy(), sums, level)
+    withheld = disclosure.withheld(
+        cells["thin"].to_numpy(), hidden, cells["direct"].to_numpy(), sums, level
+    )
+    cell = groups.ngroup().to_numpy()
+    return estimates.assign(
+        suppressed=disclosure.with_complements(reasons, hidden)
+        .iloc[cell]
+        .set_axis(estimates.index),
+        withheld=withheld[cell],
+    )
 
 
-def _sums(cells: pd.DataFrame, regions: pd.DataFrame) -> Iterator[tuple[int, list[int]]]:
-    """Yield each total with its parts: a region's states, the nation's regions, all industries."""
-    above = dict(zip(regions["state"], regions["region"], strict=True))
-    above |= dict.fromkeys(regions["region"], NATION)
-    position = {cell: row for row, cell in enumerate(cells.itertuples(index=False, name=None))}
-    for cell, parts in cells.groupby([cells["industry"], cells["state"].map(above)]):
-        if cell in position:
-            yield position[cell], list(parts.index)
-    counted = counted_in_total(set(cells["industry"]) - {ALL_INDUSTRIES})
-    for state, parts in cells[cells["industry"].isin(counted)].groupby("state"):
-        if (ALL_INDUSTRIES, state) in position:
-            yield position[ALL_INDUSTRIES, state], list(parts.index)
+def _from_reports(cells: pd.DataFrame, inputs: JoltsInputs, rule: Disclosure) -> "pd.Series[str]":
+    """A report is in its state, region and nation, in its industry and in each that holds it."""
+    assert inputs.reports is not None
+    placed = pd.concat([each for each, _ in placings(inputs.reports, state_domains(inputs))])
+    holders = {code: [code, *inputs.industries.above(code)] for code in placed["industry"].unique()}
+    held = placed.filter([*_CELL, "employer", "employment"])
+    held = held.assign(industry=held["industry"].map(holders), counted=True).explode("industry")
+    index = pd.MultiIndex.from_frame(cells[_CELL])
+    cell = index.get_indexer(pd.MultiIndex.from_frame(held[_CELL]))
+    held, cell = held[cell >= 0], cell[cell >= 0]
+    # A sum has no count of its own, and may have parts whose estimates were supplied.
+    supplied = cells[~cells["industry"].isin(holders) & cells["respondents"].notna()]
+    others = supplied.assign(industry=supplied["industry"].map(inputs.industries.above))
+    counts = (
+        others.explode("industry").groupby(_CELL)["respondents"].sum().reindex(index, fill_value=0)
+    )
+    total = np.bincount(cell, minlength=len(cells)) + counts.to_numpy()
+    respondents = np.where(cells["respondents"].notna(), cells["respondents"], total)
+    return disclosure.sensitive_by_employer(
+        held, cell, respondents, cells["level"].to_numpy(), rule
+    )
+
+
+def _on_hidden_employment(cells: pd.DataFrame, inputs: JoltsInputs) -> "pd.Series[bool]":
+    """A level and its rate give the employment away, which CES may have held back."""
+    open_ces = inputs.ces[inputs.ces["suppressed"].isna()]
+    whole, without = (
+        state_domains(each).set_index(_CELL)["employment"]
+        for each in (inputs, replace(inputs, ces=open_ces))
+    )
+    borrowed = without.index[without.ne(whole)]
+    return pd.Series(pd.MultiIndex.from_frame(cells[_CELL]).isin(borrowed))

@@ -21,6 +21,7 @@ from smallarea.inputs.kinds import (
     JOLTS_REPORTS,
 )
 from smallarea.inputs.validation.findings import Finding
+from smallarea.jolts.changes import LAGS, with_changes
 from smallarea.jolts.codes import DOMAIN, INDUSTRIES
 from smallarea.jolts.domains import state_domains
 from smallarea.jolts.estimates import estimate_month, review_list
@@ -28,7 +29,7 @@ from smallarea.jolts.from_reports import month as from_reports
 from smallarea.jolts.from_reports.estimator import influential_reports
 from smallarea.jolts.inputs import JoltsInputs, first_modelled, first_read
 from smallarea.jolts.jobs import plan_fits
-from smallarea.jolts.suppression import suppression
+from smallarea.jolts.suppression import protected
 from smallarea.monthly.decisions import Decisions, as_record
 from smallarea.monthly.survey import Reading, Survey
 from smallarea.store.releases import Fitted, Release
@@ -63,7 +64,12 @@ def read(snapshot: Snapshot, request: Request) -> Reading[JoltsInputs]:
             inputs, donors=_donors(snapshot, add_months(month, -settings.donor_lag_months))
         )
     listed = snapshot.rows(HIERARCHY, month, month).query("list == 'jolts_industry'")
-    inputs = replace(inputs, industries=INDUSTRIES.with_rows(listed))
+    earlier = {
+        name: release.rows(snapshot.connection, "estimates")
+        for name, lag in LAGS.items()
+        if (release := snapshot.release("jolts", add_months(month, -lag))) is not None
+    }
+    inputs = replace(inputs, industries=INDUSTRIES.with_rows(listed), earlier=earlier)
     if (release := snapshot.release("ces", month)) is not None:
         # CES's own totals are left out: they cover only the industries that it estimated.
         ces = release.rows(snapshot.connection, "estimates")
@@ -110,8 +116,8 @@ def assemble(
     direct = inputs.direct_in(request.month).reindex(columns=[*used, "design_ratio"])
     stands = decisions.of_method(direct)
     estimates = estimate_month(inputs, results, settings, decisions.choices(stands))
-    estimates = estimates.drop(columns="lag_correlation")
-    estimates["suppressed"] = suppression(estimates, inputs, settings.disclosure)
+    estimates = with_changes(estimates, inputs.earlier, settings.level)
+    estimates = protected(estimates, inputs, settings.disclosure)
     estimates = decisions.listed(estimates)
     influential = None
     if inputs.reports is not None:

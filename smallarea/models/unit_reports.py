@@ -10,7 +10,7 @@ class UnitReports:
     """Matched reports, with the row of each one's domain. It has no repr: they are confidential.
 
     The other arrays have a value for each domain: its state's number, its census ratio a year
-    earlier, its `usual` one, the `slope` and `offset` that turn a matched-sample ratio into the
+    earlier, its `usual` one, the `offset` that turns a matched-sample ratio into the
     modelled one, and last month's `level`.
     """
 
@@ -21,6 +21,5 @@ class UnitReports:
     state: Ints
     last_year: Floats
     usual: Floats
-    slope: Floats
     offset: Floats
     level: Floats | None = None

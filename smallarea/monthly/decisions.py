@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+_METHODS = ("model", "direct")
+
 
 def direct_bases(direct: pd.DataFrame, key: Sequence[str]) -> "pd.Series[str]":
     """Describe each domain's inputs.
@@ -46,19 +48,25 @@ class Decisions:
 
     def of_method(self, direct: pd.DataFrame) -> "pd.Series[bool]":
         """Say whether each choice between the model and the direct estimate stands."""
-        own = self.rows[self.rows["choice"] != "set_aside"]
+        own = self.rows[self.rows["choice"].isin(_METHODS)]
         now = direct_bases(direct.merge(own[self.key]), self.key)
         return own["basis"] == now.reindex(pd.MultiIndex.from_frame(own[self.key])).to_numpy()
+
+    def events(self) -> "pd.Series[bool]":
+        """An event is known from outside the sample, so no new input reopens it."""
+        return pd.Series(True, index=self.rows.index[self.rows["choice"] == "event"])
 
     def choices(self, stands: "pd.Series[bool]") -> "pd.Series[str]":
         """Return `model` or `direct` for each domain that has a standing choice."""
         rows = self.rows.loc[stands.index[stands]]
-        return rows[rows["choice"] != "set_aside"].set_index(self.key)["choice"]
+        return rows[rows["choice"].isin(_METHODS)].set_index(self.key)["choice"]
 
     def listed(self, estimates: pd.DataFrame) -> pd.DataFrame:
         """Flag every decided domain, so that its decision stays in sight and can be reopened."""
         domains = pd.MultiIndex.from_frame(estimates[self.key])
-        decided = domains.isin(pd.MultiIndex.from_frame(self.rows[self.key]))
+        decided = domains.isin(
+            pd.MultiIndex.from_frame(self.rows.query("choice != 'event'")[self.key])
+        )
         reason = estimates["flag_reason"].astype("str").replace("decision", None)
         reason = reason.mask(reason.isna() & decided & estimates["p_value"].notna(), "decision")
         return estimates.assign(flag_reason=reason, flagged=reason.notna())

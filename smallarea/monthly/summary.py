@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from smallarea.core.months import benchmark_before
 from smallarea.fitting.request import Request
-from smallarea.inputs.validation.findings import Finding
+from smallarea.inputs.validation.findings import NOT_APPLIED, Finding
 from smallarea.models import get_model
 from smallarea.store.releases import Fitted, Published, Release, current_release
 from smallarea.store.status import attention, stale_months
@@ -63,9 +63,11 @@ def summarise(
     if reopened := sum(not stands for stands in release.decisions.values()):
         warnings.append(f"The inputs of {reopened:,} decisions changed, so they are reopened.")
     warnings += _standing(connection, request, published)
-    notes = tuple(finding.headline for finding in findings if not finding.success)
+    failed = [finding for finding in findings if not finding.success]
+    warnings += [f"{each.headline}." for each in failed if each.cause.startswith(NOT_APPLIED)]
+    notes = tuple(each.headline for each in failed if not each.cause.startswith(NOT_APPLIED))
     due = benchmark_before(request.month, request.settings.ces.benchmark_month)
-    if release.benchmark not in (None, due):
+    if release.benchmark is not None and release.benchmark < due:
         notes += (
             f"levels chain from {release.benchmark} until `smallarea benchmark --month {due}`",
         )

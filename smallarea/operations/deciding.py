@@ -8,9 +8,10 @@ from sqlalchemy import Connection, Engine
 
 from smallarea.core.errors import InputError
 from smallarea.core.months import add_months, checked_month
-from smallarea.core.names import Choice
+from smallarea.core.names import EVENT, Choice
 from smallarea.fitting.request import Request
-from smallarea.operations.items import Item, basis_of, check_for_conflict
+from smallarea.jolts.changes import LAGS
+from smallarea.operations.items import Item, basis_of, check_event, check_for_conflict
 from smallarea.operations.replaying import estimated
 from smallarea.operations.revising import publish_run, rechain_from
 from smallarea.store.frames import copy_confidential_rows
@@ -26,18 +27,22 @@ class Proposal:
     """One choice for one or more items of a month.
 
     `unit` is the report to set aside, or whose setting aside to undo. `seen` is the release that
-    the analyst was looking at: if an item has changed since, that is a conflict.
+    the analyst was looking at: if an item has changed since, that is a conflict. An event has
+    `jobs`, and `EVENT` as its unit.
     """
 
     items: Sequence[Item]
     choice: Choice
     unit: str = ""
     seen: int | None = None
+    jobs: float | None = None
 
     def __post_init__(self) -> None:
         if len({(item.survey, item.month) for item in self.items}) != 1:
             raise InputError("Choose at least one item, and all of one survey and month.")
-        if (self.choice == "set_aside") != bool(self.unit) and self.choice != "undo":
+        if (self.choice == "event") != (self.jobs is not None and self.unit == EVENT):
+            raise InputError("An event needs its number of jobs, and nothing else takes one.")
+        if (self.choice in ("set_aside", "event")) != bool(self.unit) and self.choice != "undo":
             raise InputError("A report is named to set it aside, and for nothing else.")
 
     @property
@@ -51,7 +56,7 @@ class Proposal:
     @property
     def only_rechains(self) -> bool:
         """Whether the stored estimates are enough, or the month is assembled from its fits."""
-        return self.survey == "ces" and not self.unit
+        return self.survey == "ces" and self.unit in ("", EVENT)
 
 
 def decide(
@@ -78,7 +83,17 @@ def carry_out(engine: Engine, proposal: Proposal, author: str, reason: str) -> i
             month = add_months(month, 1)
         if proposal.survey == "ces":
             rechain_from(connection, month)
+        else:
+            _restate_changes(connection, release)
         return published_release(connection, proposal.survey, proposal.month).release_id
+
+
+def _restate_changes(connection: Connection, revised: StoredRelease) -> None:
+    """Publish again the JOLTS months whose changes are measured from a revised one."""
+    for month in (add_months(revised.month, lag) for lag in LAGS.values()):
+        if (release := current_release(connection, revised.survey, month)) is not None:
+            snapshot, request = with_todays_decisions(connection, release)
+            publish_run(snapshot, request, estimated(snapshot, request, reuse=True))
 
 
 def record(connection: Connection, proposal: Proposal, author: str, reason: str) -> StoredRelease:
@@ -88,9 +103,11 @@ def record(connection: Connection, proposal: Proposal, author: str, reason: str)
         raise InputError(f"{proposal.month} is benchmarked, so its estimates no longer count.")
     choice, unit, rows = proposal.choice, proposal.unit, []
     for item in dict.fromkeys(proposal.items):
-        basis = basis_of(connection, release, item, unit) if choice != "undo" else ""
+        basis = "" if choice in ("event", "undo") else basis_of(connection, release, item, unit)
+        if proposal.jobs is not None:
+            check_event(connection, release, item, proposal.jobs)
         check_for_conflict(connection, release, item, choice, author, unit, proposal.seen)
-        rows.append(vars(item) | {"basis": basis})
+        rows.append(vars(item) | {"basis": basis, "jobs": proposal.jobs})
     shared = {"unit": unit, "choice": choice, "author": author, "reason": reason}
     copy_confidential_rows(connection, "decisions", pd.DataFrame([row | shared for row in rows]))
     return release

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
+from smallarea.ces import stored
+from smallarea.ces.events import too_large
 from smallarea.core.errors import ConflictError, InputError
 from smallarea.core.names import DOMAIN_KEYS, Choice
 from smallarea.inputs.kinds import CES_REPORTS, JOLTS_REPORTS
@@ -53,14 +56,39 @@ def basis_of(connection: Connection, release: StoredRelease, item: Item, unit: s
     snapshot = Snapshot(connection, last_run_of(connection, release.release_id).marks)
     kind = CES_REPORTS if item.survey == "ces" else JOLTS_REPORTS
     reports = snapshot.rows(kind, item.month, item.month, release.closing)
-    own = reports[(reports["unit"] == unit) & (reports["state"] == item.state)]
-    own = own[own["industry"] == item.industry]
+    own = reports[(reports["unit"] == unit) & (reports["industry"] == item.industry)]
     if item.survey == "ces":
         matched = (own["employment"] > 0) & (own["previous_employment"] > 0) & ~own["atypical"]
-        own = own[matched & ((own["area"] == item.area) | (item.area == "00000"))]
+        domain = pd.MultiIndex.from_tuples([item.domain])
+        own = own[matched].iloc[stored.hierarchy(snapshot).holders(own[matched], domain)[0]]
+    else:
+        own = own[own["state"] == item.state]
     if own.empty:
         raise InputError(f"That report is not in the sample of {name}.")
     return str(report_bases(own).item())
+
+
+def check_event(connection: Connection, release: StoredRelease, item: Item, jobs: float) -> None:
+    """Refuse an event that its domain cannot hold."""
+    if item.survey != "ces":
+        raise InputError("An event is a change in employment, so only CES takes one.")
+    name, own = " ".join(item.domain), item.rows(connection, "ces_estimates", release.release_id)
+    if own.empty:
+        raise InputError(f"Release {release.release_id} has no domain {name}.")
+    peak = query(
+        connection,
+        "SELECT max(employment) FROM census WHERE month < :month "
+        "AND (state, area, industry) = (:state, :area, :industry)",
+        **vars(item),
+    )["max"].to_numpy()
+    level = own["previous_employment"].to_numpy()
+    lately = np.fmax(
+        peak, level - own["event_jobs_to_date"].to_numpy() + own["event_jobs"].to_numpy()
+    )
+    if not np.isfinite(jobs) or too_large(pd.DataFrame({"jobs": [jobs]}), level, lately).item():
+        raise InputError(
+            f"An event of {jobs:+,.0f} jobs is larger than {name}, of {level[0]:,.0f}."
+        )
 
 
 def check_for_conflict(
@@ -102,7 +130,11 @@ def _decisions_on(connection: Connection, release: StoredRelease, item: Item) ->
 
 
 def _told(decision: pd.Series, item: Item) -> str:
-    did = {"model": "kept the model", "direct": "chose the direct estimate"}
+    did = {
+        "model": "kept the model",
+        "direct": "chose the direct estimate",
+        "event": "entered an event",
+    }
     return (
         f"{decision['author']} {did.get(decision['choice'], 'set a report aside')} for "
         f"{' '.join(item.domain)} at {decision['decided_at']:%Y-%m-%d %H:%M %Z}"

@@ -11,10 +11,10 @@ from smallarea.fitting.provenance import program_names, versions
 from smallarea.fitting.request import Request
 from smallarea.fitting.workers import shared_workers
 from smallarea.monthly.survey import get_survey
-from smallarea.operations import revising
+from smallarea.operations import benchmarking, revising
+from smallarea.operations.differences import differences
 from smallarea.sampling import engines
 from smallarea.store.finished_fits import find_fits, keep_fit
-from smallarea.store.frames import same_rows
 from smallarea.store.releases import Release, stored_release
 from smallarea.store.runs import stored_run
 from smallarea.store.snapshot import Snapshot
@@ -22,11 +22,15 @@ from smallarea.store.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`changed` names the versions that differ from the run's, with both values."""
+    """`changed` names the versions that differ from the run's, with both values.
+
+    `added` is what this version publishes and the run's did not, which is no difference.
+    """
 
     label: str
     release_id: int
-    identical: bool
+    differences: list[str]
+    added: list[str]
     largest_difference: float
     changed: dict[str, tuple[str | None, str]]
 
@@ -44,7 +48,7 @@ def reproduce(engine: Engine, run_id: int, workers: int | None = None) -> Reprod
         if request.action == "rechain":
             release = revising.rechained(snapshot, request, stored.benchmark or "")
         elif request.action == "benchmark":
-            release = revising.benchmarked(snapshot, request, stored.benchmark or "")
+            release = benchmarking.benchmarked(snapshot, request, stored.benchmark or "")
         else:
             release = estimated(snapshot, request, reuse=False)
         old = stored.rows(connection, "estimates")
@@ -55,8 +59,8 @@ def reproduce(engine: Engine, run_id: int, workers: int | None = None) -> Reprod
         for name, now in versions(settings.sampling).items()
         if run.versions.get(name) != now
     }
-    identical = same_rows(old, release.estimates)
-    return Reproduction(request.label, stored.release_id, identical, gap.abs().max(), changed)
+    found, added = differences(old, release.estimates, key)
+    return Reproduction(request.label, stored.release_id, found, added, gap.abs().max(), changed)
 
 
 def estimated(snapshot: Snapshot, request: Request, reuse: bool) -> Release:

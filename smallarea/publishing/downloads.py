@@ -8,11 +8,13 @@ from sqlalchemy import Connection, text
 
 from smallarea.core.errors import InputError
 from smallarea.core.names import ExportName, Format
+from smallarea.publishing.annual import annual_averages
 from smallarea.publishing.flat_files import flat_file
 from smallarea.publishing.html import listing, overview
 from smallarea.publishing.html.estimates import PERCENT_MEANING
 from smallarea.publishing.labels import Labels
 from smallarea.publishing.table_files import table_bytes, workbook_bytes
+from smallarea.publishing.table_sums import Nesting
 from smallarea.store.exports import export_table
 from smallarea.store.frames import query
 from smallarea.store.releases import StoredRelease, stored_release
@@ -29,11 +31,16 @@ def download(
     confidential: bool = False,
 ) -> tuple[bytes, pd.DataFrame]:
     """Return the file, and the table's rows."""
-    labels = Labels.of(connection)
+    labels, nesting = Labels.of(connection), Nesting.of(connection, survey)
 
     def rows_of(name: ExportName) -> pd.DataFrame:
-        rows = export_table(connection, name, survey, releases, confidential)
-        return labels.named(rows) if name in ("estimates", "review", "influential") else rows
+        source = "estimates" if name == "annual" else name
+        rows = export_table(connection, source, survey, releases, confidential)
+        if source == "estimates":
+            rows = nesting.with_partial_marked(rows)
+        if name == "annual" and (rows := annual_averages(survey, rows)).empty:
+            raise InputError("An annual average needs all twelve months of a calendar year.")
+        return labels.named(rows) if source in ("estimates", "review", "influential") else rows
 
     rows = rows_of(table)
     if form == "html":
@@ -45,7 +52,7 @@ def download(
     if form == "bls":
         if table != "estimates":
             raise InputError("Only estimates have a BLS layout.")
-        return flat_file(survey, rows).encode(), rows
+        return flat_file(rows, nesting).encode(), rows
     if form != "xlsx":
         return table_bytes(rows, form), rows
     sheets = {table.capitalize(): rows}

@@ -7,10 +7,12 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection
 
+from smallarea.ces.industries import TOTALS
 from smallarea.core.states import STATES
 from smallarea.store.codes import loaded_names
 
 _BUILT_IN = {
+    **{("industry", code): name for code, name in TOTALS.items()},
     **{("state", code): state.name for code, state in STATES.items()},
     **{("state", "00"): "United States", ("state", "NE"): "Northeast", ("state", "MW"): "Midwest"},
     **{("state", "SO"): "South", ("state", "WE"): "West"},
@@ -18,7 +20,7 @@ _BUILT_IN = {
     **{("element", "LD"): "Layoffs", ("element", "OS"): "Other separations"},
     ("element", "TS"): "Total separations",
 }
-# Ours is the sum of the estimated industries, which need not be what a code list calls it.
+# Unless a row says that it is whole, ours is only the sum of the estimated industries.
 _TOTALS = {("industry", code): "All estimated industries" for code in ("00000000", "000000")}
 
 
@@ -36,9 +38,16 @@ class Labels:
     def options(self, listed: str, codes: Iterable[str]) -> list[tuple[str, str]]:
         return [(code, self.name(listed, code)) for code in codes]
 
+    def industry(self, row: Mapping[Any, Any]) -> str:
+        """Return the name of a row's industry, which says so if the row is only a part of it."""
+        code, partial = row["industry"], str(row.get("partial"))
+        if ("industry", code) in _TOTALS:
+            return "Total nonfarm" if partial == "False" else self.name("industry", code)
+        return self.name("industry", code) + " (part)" * (partial == "True")
+
     def domain(self, row: Mapping[Any, Any]) -> str:
         """Return, for instance, `Alabama, Construction`."""
-        parts = [self.name("state", row["state"]), self.name("industry", row["industry"])]
+        parts = [self.name("state", row["state"]), self.industry(row)]
         if (area := row.get("area")) and area != "00000":
             parts[0] = self.names.get(("area", area), f"{parts[0]}, area {area}")
         if element := row.get("element"):
@@ -47,7 +56,7 @@ class Labels:
 
     def named(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Add each row's `name`."""
-        codes = rows[rows.columns.intersection(["state", "area", "element", "industry"])]
+        codes = rows[rows.columns.intersection(["state", "area", "element", "industry", "partial"])]
         names = [self.domain(row) for row in codes.to_dict("records")]
         return rows.assign(name=pd.Series(names, index=rows.index, dtype="str"))
 

@@ -13,10 +13,8 @@ from smallarea.core.names import DOMAIN_KEYS, ExportName
 from smallarea.store.frames import query, to_json
 from smallarea.store.loads import unpack_covariates
 
-_REVEALING = {
-    "direct": ["ratio", "estimate", "variance", "design_ratio"],
-    "review": ["direct", "model_estimate", "jobs_at_stake", "p_value", "reason"],
-}
+# The only figures of the `direct` export that do not come from the sample.
+_NOT_SAMPLED = ["employment", "synthetic"]
 
 
 @dataclass(frozen=True)
@@ -84,28 +82,27 @@ def export_table(
 
     # A reader's role sees only the published view, which has no trial.
     in_trial = query(connection, whole("releases") + " AND trial <> ''", releases=list(releases))
-    estimates = joined(f"{survey}_estimates", "release_id")
+    estimates = joined(f"{'' if confidential else 'cleared_'}{survey}_estimates", "release_id")
     if not confidential and in_trial.empty:
         estimates = whole(f"published_{survey}_estimates")
     statement, order = {
         "estimates": (estimates, domain),
         "direct": (joined(f"{survey}_direct_used"), domain),
-        "review": (whole("review"), f"jobs_at_stake DESC, {domain}"),
+        "review": (whole("review"), f"coalesce(expected_gain, jobs_at_stake) DESC, {domain}"),
         "fits": (joined("fits"), "industry, element"),
         "influential": (joined("influential_reports"), f"{domain}, rank"),
     }[name]
     rows = query(connection, f"{statement} ORDER BY month, {order}", releases=list(releases))
-    if name == "estimates" and not confidential:
-        rows.loc[rows["suppressed"].notna(), rows.select_dtypes("float64").columns] = None
-    if name in _REVEALING and not confidential:
+    if name in ("direct", "review") and not confidential:
         sensitive = query(
             connection,
             f"SELECT month, {domain}, true AS hidden FROM ({estimates}) e "
-            "WHERE suppressed <> 'complement'",
+            "WHERE suppressed IS NOT NULL OR withheld",
             releases=list(releases),
         )
         hidden = rows[["month", *key]].merge(sensitive, how="left")["hidden"].notna()
-        rows.loc[hidden, rows.columns.intersection(_REVEALING[name])] = None
+        figures = rows.select_dtypes("float64").columns.difference(_NOT_SAMPLED)
+        rows.loc[hidden, figures.union(rows.columns.intersection(["reason"]))] = None
     if name == "review" and not confidential:
         # The reason for setting a report aside is likely to name the business.
         rows["reason"] = rows["reason"].where(rows["status"].isin(["kept_model", "used_direct"]))
@@ -115,7 +112,9 @@ def export_table(
 def _tidied(rows: pd.DataFrame, name: ExportName, key: Sequence[str]) -> pd.DataFrame:
     if name == "direct":
         # It has an input's columns alone, so that it can be loaded again.
-        rows = rows.drop(columns="release_id")
+        rows = rows.drop(
+            columns=["release_id", "typical_ratio", "typical_variance"], errors="ignore"
+        )
         if rows["design_ratio"].isna().all():
             rows = rows.drop(columns="design_ratio")
         if "covariates" in rows:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 from sqlalchemy import Connection, text
 
-from smallarea.core.names import SURVEYS
+from smallarea.core.names import EVENT, SURVEYS
 from smallarea.inputs.kinds import KINDS, Kind
 from smallarea.store.frames import query
 from smallarea.store.loads import rows_in_force, unpack_covariates
@@ -108,6 +108,21 @@ class Snapshot:
         )
         return rows[rows["choice"] != "undo"].set_index("decision_id")
 
+    def entered_events(self, first: str, last: str) -> pd.DataFrame:
+        """Return the CES events that analysts entered and have not undone. A trial has none."""
+        return query(
+            self.connection,
+            "SELECT decision_id, month, state, area, industry, jobs, reason FROM ("
+            "SELECT DISTINCT ON (month, state, area, industry) * FROM decisions "
+            "WHERE survey = 'ces' AND unit = :unit AND month BETWEEN :first AND :last "
+            "AND decision_id <= :mark ORDER BY month, state, area, industry, decision_id DESC"
+            ") latest WHERE choice = 'event' ORDER BY decision_id",
+            unit=EVENT,
+            first=first,
+            last=last,
+            mark=0 if self.trial else self.marks["decisions"],
+        )
+
     def with_derived_history(
         self, survey: str, direct: pd.DataFrame, first: str, last: str
     ) -> pd.DataFrame:
@@ -125,6 +140,8 @@ class Snapshot:
         ).drop(columns=["made", "design_ratio", "release_id"])
         if derived.empty:
             return direct
+        for name in ("ratio", "variance") if survey == "ces" else ():
+            derived[name] = derived.pop(f"typical_{name}").fillna(derived[name])
         if "covariates" in derived:
             derived = derived.join(
                 unpack_covariates(derived.pop("covariates"), list(derived.columns))

@@ -1,6 +1,6 @@
 """Which cells must not be released, and which others must go with them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from smallarea.core.arrays import Bools, Floats, Ints
 from smallarea.core.settings.tables import Disclosure
 
 Sums = Sequence[tuple[int, Sequence[int]]]
+# Parts that come this close to a whole are taken to give it away.
+NEARLY_WHOLE = 0.99
+_OWN_WEIGHT = 0.9
 
 
 def sensitive_cells(
@@ -31,6 +34,55 @@ def sensitive_cells(
     few = (counts > 0) & (respondents < rule.min_respondents)
     reasons = pd.Series(np.select([few, dominated], ["respondents", "dominance"], ""))
     return reasons.mask(reasons == "")
+
+
+def sensitive_by_employer(
+    reports: pd.DataFrame, cell: Ints, respondents: Floats, level: Floats, rule: Disclosure
+) -> "pd.Series[str]":
+    """Return `sensitive_cells`, with an employer's establishments counted as one respondent.
+
+    `reports` has a row for each report in each `cell`, and says if `respondents` `counted` it.
+    """
+    employer = reports.reindex(columns=["employer"])["employer"].astype("str").to_numpy()
+    known = pd.notna(employer)
+    firm = np.where(known, pd.factorize(employer)[0], -1 - np.arange(len(cell)))
+    firms = reports[["employment", "counted"]].groupby([cell, firm]).sum()
+    firm_cell = firms.index.get_level_values(0).to_numpy(dtype=np.int64)
+    repeated = np.bincount(firm_cell, np.maximum(firms["counted"] - 1, 0), len(level))
+    employment = firms["employment"].to_numpy(dtype=float)
+    return sensitive_cells(employment, firm_cell, respondents - repeated, level, rule)
+
+
+def thin_samples(rows: pd.DataFrame, rule: Disclosure) -> tuple[Bools, Bools]:
+    """Mark the rows with too few respondents, and those of them whose estimate must go too.
+
+    `rows` has `direct`, `estimate`, `se`, `fitted_variance`, `respondents`, `method` and `model`.
+    An estimate is in effect the respondent's own where the model gave it nearly all the weight.
+    """
+    respondents = rows["respondents"].to_numpy(dtype=float, na_value=np.nan)
+    thin = rows["direct"].notna().to_numpy() & (respondents < rule.min_respondents)
+    noise = rows["fitted_variance"]
+    trusted = rows["se"] ** 2 >= _OWN_WEIGHT * noise
+    followed = (rows["estimate"] - rows["direct"]) ** 2 <= (1 - _OWN_WEIGHT) * noise
+    own = (rows["method"] == "direct") | (rows["model"] == "direct") | (trusted & followed)
+    return thin, thin & (own.to_numpy(dtype=bool) | rule.suppress_estimates)
+
+
+def withheld(thin: Bools, hidden: Bools, direct: Floats, sums: Sums, cost: Floats) -> Bools:
+    """Return the rows whose survey figures must be blank, given the `hidden` ones, which all are.
+
+    Direct estimates nearly add up too, so the thin ones need complements of their own.
+    """
+    sampled = np.isfinite(direct)
+    parts_of = dict(reversed(list(sums)))
+
+    def with_samples(parts: Sequence[int]) -> Iterator[int]:
+        for part in parts:
+            yield from [part] if sampled[part] else with_samples(parts_of.get(part, ()))
+
+    among = [(whole, sorted(set(with_samples(parts)))) for whole, parts in sums if sampled[whole]]
+    among = [(whole, parts) for whole, parts in among if parts]
+    return thin | (protect(sampled & (thin | hidden), among, cost) & ~hidden)
 
 
 def with_complements(reasons: "pd.Series[str]", hidden: Bools) -> "pd.Series[str]":

@@ -6,6 +6,9 @@ from functools import cached_property
 
 import pandas as pd
 
+from smallarea.core.errors import InputError
+from smallarea.inputs.validation.findings import origin
+
 
 @dataclass(frozen=True)
 class Cover:
@@ -35,6 +38,9 @@ class Tree:
     _relations: dict[tuple[str, str], tuple[bool, bool]] = field(
         default_factory=dict, init=False, repr=False
     )
+    _covers: dict[tuple[str, frozenset[str]], list[Cover]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     def with_rows(self, rows: pd.DataFrame) -> "Tree":
         """Lay an office's `code` and `parent` rows over the tree. Its own wholes are closed."""
@@ -42,13 +48,26 @@ class Tree:
             return self
         given = dict(zip(rows["code"], rows["parent"].fillna(self.root), strict=True))
         own = {code for code in given.values() if code != self.root and not self.knows(code)}
-        return replace(
+        tree = replace(
             self,
             parents={**self.parents, **given},
             closed=self.closed | own,
             sums={code: each for code, each in self.sums.items() if code not in given},
             loose=lambda code: code not in given and self.loose(code),
         )
+        faults = {
+            "has two parents": rows.groupby("code")["parent"].transform("nunique") > 1,
+            "is part of itself": rows["code"].map(
+                lambda code: code in (self.root, *tree.above(code))
+            ),
+            "is under a special aggregate, which has no parts of its own": rows["parent"].isin(
+                tree.sums
+            ),
+        }
+        for cause, bad in faults.items():
+            if named := [f"{row['code']}{origin(row)}" for row in rows[bad].to_dict("records")]:
+                raise InputError(f"In the hierarchy, a code {cause}: {', '.join(named[:10])}.")
+        return tree
 
     def knows(self, code: str) -> bool:
         """Say whether a code has a place of its own, and is not merely put under the root."""
@@ -84,13 +103,10 @@ class Tree:
 
         There is more than one only where special aggregates cut across one another.
         """
-        inside = self._largest_first([code for code in codes if self._is_part(code, whole)])
-        found: list[tuple[str, ...]] = []
-        for first in inside:
-            if not any(self.holds(part, first) for parts in found for part in parts):
-                found.append(tuple(sorted(self._disjoint([first, *inside]))))
-        covers = [Cover(parts, self.is_made_of(whole, parts)) for parts in found]
-        return sorted(covers, key=lambda cover: not cover.complete)
+        inside = frozenset(code for code in codes if self._is_part(code, whole))
+        if (whole, inside) not in self._covers:
+            self._covers[whole, inside] = self._divide(whole, self._largest_first(inside))
+        return self._covers[whole, inside]
 
     def is_made_of(self, whole: str, codes: Collection[str]) -> bool:
         """Say whether `codes` together hold every job of a whole."""
@@ -110,6 +126,14 @@ class Tree:
         for part, whole in self.parents.items():
             parts.setdefault(whole, []).append(part)
         return parts
+
+    def _divide(self, whole: str, inside: list[str]) -> list[Cover]:
+        found: list[tuple[str, ...]] = []
+        for first in inside:
+            if not any(self.holds(part, first) for parts in found for part in parts):
+                found.append(tuple(sorted(self._disjoint([first, *inside]))))
+        covers = [Cover(parts, self.is_made_of(whole, parts)) for parts in found]
+        return sorted(covers, key=lambda cover: not cover.complete)
 
     def _relation(self, one: str, other: str) -> tuple[bool, bool]:
         if (one, other) not in self._relations:

@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 from smallarea.ces.from_reports import estimator as ces
+from smallarea.ces.from_reports.atypical import added_back, adjustments
 from smallarea.ces.from_reports.replication import HalfSamples, Ratios
 from smallarea.ces.from_reports.smoothing import smoothed_weights
+from smallarea.ces.hierarchy import BLS_HIERARCHY
 from smallarea.ces.inputs import DOMAIN
 from smallarea.jolts.from_reports import estimator as jolts
 from smallarea.jolts.from_reports.hot_deck import imputed_totals, synthetic_values
@@ -111,7 +113,10 @@ def test_births_deaths_and_atypical_reports_stay_out_of_the_ratio():
         employment=[12, 19, 30, 0, 100],
         atypical=[False] * 4 + [True],
     )
-    found = direct(reports, level=1000.0, net_jobs=7.0)[0].iloc[0]
+    atypical = adjustments(reports, pd.Series(1000.0, STATE), BLS_HIERARCHY)
+    typical = direct(reports, level=1000 * atypical["slope"].item(), net_jobs=7.0)[0]
+    assert typical["ratio"].item() == pytest.approx(607 / 600)
+    found = added_back(typical, atypical).iloc[0]
     assert (found["design_ratio"], found["respondents"]) == (1, 2)
     assert 1000 * found["ratio"] == pytest.approx(600 * 1 + 100 + 7)
 

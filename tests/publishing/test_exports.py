@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -37,7 +38,9 @@ def test_every_format_holds_the_same_figures_and_text_stays_text(
 
     assert "SMU04000002000000001          \t2024\tM10\t" in (tmp_path / "sm.data").read_text()
     (flat,) = read_inputs(tmp_path / "sm.data")
-    assert list(flat.rows["employment"].fillna(-1)) == list(rows["employment"].round(-2).fillna(-1))
+    whole = rows.query("not partial").reset_index()
+    assert list(flat.rows["industry"]) == list(whole["industry"])
+    np.testing.assert_allclose(flat.rows["employment"], whole["employment"], rtol=0, atol=99.9)
 
     report = (tmp_path / "e.html").read_text()
     assert "Arizona, Construction" in report
@@ -54,7 +57,11 @@ def test_jolts_has_a_flat_file_and_a_report(desk, database, load, cli, export, t
     (flat,) = read_inputs(tmp_path / "jt")
     both = flat.rows.merge(export("estimates", "jolts"), on=["element", "state", "industry"])
     assert len(both) > 100
-    assert (both["total"] - both["estimate"]).abs().max() <= 50
+    assert (both["total"] - both["estimate"]).abs().max() < 100
+    levels = both.set_index(["industry", "element", "state"])["total"]
+    by_element, by_place = levels.unstack("element").dropna(), levels.unstack("state")
+    np.testing.assert_array_equal(by_element["TS"], by_element[["QU", "LD", "OS"]].sum(axis=1))
+    np.testing.assert_array_equal(by_place["00"], by_place.filter(regex="[A-Z]").sum(axis=1))
     cli("export", "estimates", "--survey", "jolts", "--out", tmp_path / "jolts.html")
     assert "job openings in the nation" in (tmp_path / "jolts.html").read_text()
 

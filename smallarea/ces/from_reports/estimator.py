@@ -7,8 +7,9 @@ import pandas as pd
 
 from smallarea.ces.from_reports.replication import HalfSamples, Ratios
 from smallarea.ces.from_reports.smoothing import beaumont_variance, smoothed_contributions
-from smallarea.core.arrays import Floats, Ints
-from smallarea.core.names import STATEWIDE, Pairing
+from smallarea.ces.hierarchy import BLS_HIERARCHY, Hierarchy
+from smallarea.core.arrays import Floats
+from smallarea.core.names import Pairing
 from smallarea.tables.influence import most_influential, ratio_change_if_left_out
 
 _CODES = ["state", "area", "industry", "stratum"]
@@ -19,35 +20,25 @@ _KEPT = ["unit", "weight", "employment", "previous_employment"]
 class MatchedSample:
     """The typical reports with employment in both months, once for each domain that they are in.
 
-    The domain's modelled ratio is `slope * r + offset` for its matched-sample ratio `r`, which
-    adds back atypical reports and net births. `level` is last month's employment.
+    The domain's modelled ratio is `r + offset` for its matched-sample ratio `r`, which adds net
+    births. `level` is last month's employment, less that of atypical reports.
     """
 
     rows: pd.DataFrame = field(repr=False)
     domains: pd.Index
     level: Floats
-    slope: Floats
     offset: Floats
 
 
-def memberships(reports: pd.DataFrame, domains: pd.Index) -> tuple[Ints, Ints]:
-    """Return report and domain positions. A report is in its own area, and in its whole state."""
-    cells = reports.groupby(["state", "area", "industry"], sort=False, observed=True)
-    cell, keys = cells.ngroup().to_numpy(), cells.size().index.to_frame(index=False)
-    own, state = (
-        domains.get_indexer(pd.MultiIndex.from_frame(each))[cell]
-        for each in (keys, keys.assign(area=STATEWIDE))
-    )
-    state = np.where(state == own, -1, state)
-    rows = np.concatenate([np.flatnonzero(own >= 0), np.flatnonzero(state >= 0)])
-    return rows, np.concatenate([own[own >= 0], state[state >= 0]])
-
-
 def direct_estimates(
-    reports: pd.DataFrame, level: "pd.Series[float]", net_jobs: "pd.Series[float]", pairing: Pairing
+    reports: pd.DataFrame,
+    level: "pd.Series[float]",
+    net_jobs: "pd.Series[float]",
+    pairing: Pairing,
+    hierarchy: Hierarchy = BLS_HIERARCHY,
 ) -> tuple[pd.DataFrame, MatchedSample]:
-    """Return a row for each domain in `level`, last month's employment, and the sample used."""
-    slope, offset = _adjustments(reports[reports["atypical"]], level, net_jobs)
+    """Return a row for each domain in `level`, last month's typical employment, and the sample."""
+    offset = np.asarray(net_jobs.reindex(level.index).fillna(0.0) / level, dtype=float)
     # Codes are far cheaper to reorder than text.
     reports = reports[[*_CODES, *_KEPT, "atypical"]].astype(dict.fromkeys(_CODES, "category"))
     # Industries share nothing, and one at a time fits in the processor's cache.
@@ -58,18 +49,17 @@ def direct_estimates(
     for industry in list(industries.unique()) or [""]:
         own = np.flatnonzero(industries == industry)
         rows = reports.iloc[rows_of.get(industry, [])]
-        found, matched = _industry_ratios(rows, level.index[own], pairing)
+        found, matched = _industry_ratios(rows, level.index[own], pairing, hierarchy)
         ratios.append(found)
         members.append(matched.assign(domain=own[matched["domain"].to_numpy()]))
     direct = pd.concat(ratios).reindex(level.index)
-    direct["ratio"] = slope * direct["ratio"] + offset
-    direct["variance"] *= slope**2
+    direct["ratio"] += offset
     rows = pd.concat(members, ignore_index=True)
-    return direct, MatchedSample(rows, level.index, np.asarray(level, dtype=float), slope, offset)
+    return direct, MatchedSample(rows, level.index, np.asarray(level, dtype=float), offset)
 
 
 def _industry_ratios(
-    reports: pd.DataFrame, domains: pd.Index, pairing: Pairing
+    reports: pd.DataFrame, domains: pd.Index, pairing: Pairing, hierarchy: Hierarchy
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the domains' matched-sample ratios, and the reports in each."""
     count = len(domains)
@@ -85,7 +75,7 @@ def _industry_ratios(
     cell, stratum = (
         pd.factorize(matched[name], sort=True)[0].astype(np.int64) for name in ("state", "stratum")
     )
-    rows, domain = memberships(matched, domains)
+    rows, domain = hierarchy.holders(matched, domains)
     halves = HalfSamples.of(cell, stratum, weight, np.arange(len(matched))).take(rows)
 
     top, bottom = weight * current, weight * previous
@@ -117,21 +107,8 @@ def influential_reports(sample: MatchedSample) -> pd.DataFrame:
     rows, domain = sample.rows, sample.rows["domain"].to_numpy()
     top = rows["contribution"].to_numpy()
     bottom = (rows["weight"] * rows["previous_employment"]).to_numpy()
-    change = ratio_change_if_left_out(top, bottom, domain) * (sample.slope * sample.level)[domain]
+    change = ratio_change_if_left_out(top, bottom, domain) * sample.level[domain]
     found = most_influential(rows.assign(change=change), domain)
     found = found.rename(columns={"employment": "reported", "previous_employment": "base"})
     found = found.set_axis(sample.domains[found["domain"].to_numpy()])
     return found.drop(columns=["domain", "contribution"]).reset_index()
-
-
-def _adjustments(
-    atypical: pd.DataFrame, level: "pd.Series[float]", net_jobs: "pd.Series[float]"
-) -> tuple[Floats, Floats]:
-    """From Y_t = (Y_t-1 - atypical_t-1) r + atypical_t + net birth-death."""
-    rows, domain = memberships(atypical, level.index)
-    now, before = (
-        np.bincount(domain, atypical[name].to_numpy(dtype=float)[rows], len(level))
-        for name in ("employment", "previous_employment")
-    )
-    net = net_jobs.reindex(level.index).fillna(0.0).to_numpy(dtype=float)
-    return 1 - before / level.to_numpy(), (now + net) / level.to_numpy()

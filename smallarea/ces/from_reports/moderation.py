@@ -63,7 +63,7 @@ def expected_variances(sample: MatchedSample) -> tuple[Floats, Floats]:
             kurtosis[industry == code] = np.mean((shared / usual) ** 2)
     reports, total = np.bincount(domain, minlength=count), np.bincount(domain, bottom, count)
     expected = np.bincount(domain, shares, count) / np.where(total > 0, total, np.inf) ** 2
-    return sample.slope**2 * expected, reports / (reports + kurtosis)
+    return expected, reports / (reports + kurtosis)
 
 
 def _usual_squares(squares: Floats, log_size: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from smallarea.ces.from_reports.atypical import adjustments, taken_out
 from smallarea.ces.from_reports.estimator import direct_estimates
 from smallarea.ces.inputs import DOMAIN, CesInputs
 from smallarea.core.settings.ces import CesSettings
@@ -13,7 +14,10 @@ _SUSPECT_FACTOR, _SUSPECT_EFFECT = 10, 0.01
 
 
 def with_direct_estimates(inputs: CesInputs, settings: CesSettings) -> CesInputs:
-    """Replace the direct estimates of the industries that have reports. Covariates are kept."""
+    """Replace the direct estimates of the industries that have reports. Covariates are kept.
+
+    Every estimate of the month is left without its atypical reports.
+    """
     assert inputs.reports is not None
     # Faults in the census or the chain are passed over here, for validation to name next.
     level = inputs.benchmark()
@@ -21,14 +25,20 @@ def with_direct_estimates(inputs: CesInputs, settings: CesSettings) -> CesInputs
     if inputs.previous is not None:
         level = inputs.previous.set_index(DOMAIN)["employment"].reindex(level.index).fillna(level)
     net_jobs = inputs.birth_death.set_index(DOMAIN)["net_jobs"]
-    found, sample = direct_estimates(inputs.reports, level, net_jobs, settings.pairing)
-    reported = inputs.direct["industry"].isin(inputs.reports["industry"].unique())
-    replaced = reported & (inputs.direct["month"] == inputs.window.month)
+    atypical = adjustments(inputs.reports, level, inputs.hierarchy)
+    level = level * atypical["slope"].reindex(level.index, fill_value=1.0)
+    found, sample = direct_estimates(
+        inputs.reports, level, net_jobs, settings.pairing, inputs.hierarchy
+    )
+    now = inputs.direct["month"] == inputs.window.month
+    replaced = now & inputs.direct["industry"].isin(inputs.reports["industry"].unique())
     supplied = inputs.direct[replaced].drop_duplicates(DOMAIN).set_index(DOMAIN)
     kept = supplied.drop(columns=[*found.columns, "row_id", "source_row"], errors="ignore")
     rows = found[found["respondents"] > 0].join(kept).assign(month=inputs.window.month)
-    direct = pd.concat([inputs.direct[~replaced], rows.reset_index()], ignore_index=True)
-    return replace(inputs, direct=direct, sample=sample)
+    others = taken_out(inputs.direct[now & ~replaced].set_index(DOMAIN), atypical)
+    parts = [inputs.direct[~now], others.reset_index(), rows.reset_index()]
+    direct = pd.concat(parts, ignore_index=True)
+    return replace(inputs, direct=direct, sample=sample, atypical=atypical)
 
 
 def has_suspect_report(estimates: pd.DataFrame, influential: pd.DataFrame) -> "pd.Series[bool]":

@@ -1,10 +1,15 @@
 """What validation found. This module does not import Great Expectations, which is slow to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
 
 from smallarea.core.errors import InputError
 
+# A cause that starts so tells of an input that had no effect, which is a warning and no mere note.
+NOT_APPLIED = "not applied"
 _ROWS_SHOWN = 10
 
 
@@ -37,3 +42,10 @@ def stop_if_broken(findings: Sequence[Finding], subject: str) -> None:
     if broken := [each for each in findings if each.fatal and not each.success]:
         details = "".join(f"\n  {finding.describe()}" for finding in broken)
         raise InputError(f"The inputs of {subject} are broken, so nothing was done.{details}")
+
+
+def origin(row: Mapping[Any, Any]) -> str:
+    """Return where an input row came from, in brackets, or nothing if that is not known."""
+    if not pd.isna(row.get("source_row")):
+        return f" ({row['file']}, row {row['source_row']})"
+    return "" if pd.isna(row.get("row_id")) else f" (row_id {row['row_id']})"

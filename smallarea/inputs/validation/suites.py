@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smallarea.inputs.kinds import Column, Kind
-from smallarea.inputs.validation.findings import Finding
+from smallarea.inputs.validation.findings import Finding, origin
 
 # Read when Great Expectations is imported.
 os.environ["GX_ANALYTICS_ENABLED"] = "false"
@@ -71,7 +71,7 @@ class Suite:
         """Return, for instance, `2023-01 01 00000 20000000 (direct.csv, row 17)`."""
         rows = self.rows.iloc[sorted(positions)].to_dict("records")
         key = [] if self.confidential else self.key
-        return [(" ".join(str(row[name]) for name in key) + _origin(row)).strip() for row in rows]
+        return [(" ".join(str(row[name]) for name in key) + origin(row)).strip() for row in rows]
 
 
 def replaced_by_reports(reports: pd.DataFrame, supplied: pd.DataFrame) -> Suite:
@@ -141,9 +141,3 @@ def _column_checks(column: Column) -> list[Check]:
         )
         checks.append(Check(f"{name} {column.too_small}", in_range))
     return checks
-
-
-def _origin(row: dict[Any, Any]) -> str:
-    if not pd.isna(row.get("source_row")):
-        return f" ({row['file']}, row {row['source_row']})"
-    return "" if pd.isna(row.get("row_id")) else f" (row_id {row['row_id']})"

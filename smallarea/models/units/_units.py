@@ -51,7 +51,7 @@ def linearise(data: AreaData, reports: UnitReports) -> Linearised:
     one_job = np.median(((weight - 1) / (found.mean_size[domain] * state_spare[state]))[random])
     spread = max(float(np.sqrt(np.mean(influence**2))), float(one_job))
 
-    variance = smoothed_variances(data) / reports.slope**2
+    variance = smoothed_variances(data)
     unit = float(np.sqrt(variance[sampled].mean()))
     has_random = np.bincount(domain[random], minlength=count) > 0
     gain = spare / np.where(has_random, 1 - fraction, np.inf) / state_spare[reports.state]
@@ -59,7 +59,7 @@ def linearise(data: AreaData, reports: UnitReports) -> Linearised:
     known = (overall - state_ratio) / unit
     x = np.column_stack([reports.last_year, reports.usual])
     x = (x - np.average(x[domain], axis=0, weights=weighted_before)) / unit
-    direct = ((data.estimate - reports.offset) / reports.slope - state_ratio) / unit
+    direct = (data.estimate - reports.offset - state_ratio) / unit
     position, certain = np.cumsum(sampled), sampled & ~has_random
     stan = {
         "S": states,
@@ -106,11 +106,11 @@ def fit(program: str, data: AreaData, sampling: Sampling, seed: int) -> Posterio
     d, prior_mean = rng.normal(d + lift, model.unseen_sd), prior_mean + lift
 
     def restored(departure: Floats) -> Floats:
-        return reports.slope * (model.state_ratio + model.unit * departure) + reports.offset
+        return model.state_ratio + model.unit * departure + reports.offset
 
     # An outlying report inflates its own domain's variance, so screening uses the smoothed one.
     theta, variance = restored(d), smoothed_variances(data)
-    spread = np.sqrt(variance + (reports.slope * model.unit * tau) ** 2)
+    spread = np.sqrt(variance + (model.unit * tau) ** 2)
     return Posterior(
         mean=theta.mean(axis=(0, 1)),
         sd=theta.std(axis=(0, 1)),

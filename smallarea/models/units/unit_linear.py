@@ -23,7 +23,7 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     size = ratios(domain, weight * reports.previous_employment, weight, len(sampled))
     own = np.where(sampled, size / found.mean_size, 0.0)
     variance = with_filled_variances(data).variance
-    state_ratio = reports.slope * found.state_ratio + reports.offset
+    state_ratio = found.state_ratio + reports.offset
     gap = data.estimate - state_ratio
     # How far a state's sample ratio lies from an area's truth: the areas' spread, and its error.
     precision = 1 / variance[sampled]
@@ -32,7 +32,7 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     distance = spread + states / precision.sum() + found.unseen_variance(reports)
     tail = ndtr(gap / np.sqrt(variance + distance))
     return Posterior(
-        mean=state_ratio + reports.slope * departure,
+        mean=state_ratio + departure,
         sd=np.sqrt(own**2 * variance + (1 - own) ** 2 * distance),
         fitted_variance=variance,
         tail=tail,

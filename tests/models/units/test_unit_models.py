@@ -120,7 +120,7 @@ def test_unseen_units_add_the_variance_of_their_total():
     moves, one = np.tile([-2.0, 2.0], 100), np.ones(1)
     tens = np.full(200, 10.0)
     first = np.zeros(200, dtype=int)
-    reports = UnitReports(first, tens, tens + moves, tens, first[:1], *[one] * 4, 20_000 * one)
+    reports = UnitReports(first, tens, tens + moves, tens, first[:1], *[one] * 3, 20_000 * one)
     assert Influences.of(reports).unseen_variance(reports) == pytest.approx(1800 * 4 / 20_000**2)
 
 
