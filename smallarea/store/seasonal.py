@@ -21,7 +21,7 @@ _CODES = ["element", "state", "area", "industry"]
 class Adjusted:
     """The `series` that adjusted a release, and the `yearly` ones that they started from.
 
-    `basis` stands for all that the yearly ones depend on.
+    `basis` stands for all that the yearly ones depend on. The remarks are for the run's summary.
     """
 
     method: str
@@ -29,6 +29,7 @@ class Adjusted:
     yearly: list[Series]
     series: list[Series]
     warnings: list[str]
+    notes: list[str]
 
 
 def yearly_series(connection: Connection, survey: str, basis: str) -> list[Series]:
