@@ -22,4 +22,4 @@ class UnitReports:
     last_year: Floats
     usual: Floats
     offset: Floats
-    level: Floats | None = None
+    level: Floats

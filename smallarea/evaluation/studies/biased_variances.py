@@ -13,11 +13,13 @@ from smallarea.core.seeds import derive_seed
 from smallarea.evaluation.studies._monte_carlo import averaged, fit_ungated
 from smallarea.evaluation.study import Study, Tables
 from smallarea.models.area_data import AreaData
+from smallarea.models.variance_function import smoothed_variances
 
 _REPLICATES = 100
-_MODELS = ("fh", "fh_gvf", "fhs", "cfhg")
+_MODELS = ("fh", "fh_gvf", "fh_bayes_gvf", "fhs", "cfhg")
 _LAMBDAS = (8, 4, 1)
 _LEVEL = 0.95
+_BIASES = (2, 0.3, 1)
 
 # The paper's figures for each lambda. `direct` is the estimate with its observed variance.
 _PAPER: dict[str, dict[str, tuple[float, float, float]]] = {
@@ -51,16 +53,19 @@ _PAPER: dict[str, dict[str, tuple[float, float, float]]] = {
     # The models' own credible intervals, which the paper does not report.
     "model_coverage": {},
     "model_length": {},
+    # The estimated bias of the variances, in the domains whose true bias is named.
+    **{f"bias_where_{bias}": {} for bias in _BIASES},
 }
 
 
 @dataclass(frozen=True)
 class Simulated:
-    """A data set, with the true values and true sampling variances behind it."""
+    """A data set, with the true values, sampling variances and their biases behind it."""
 
     data: AreaData
     theta: Floats
     s2: Floats
+    bias: Floats
 
 
 def simulate(rng: np.random.Generator, lam: float, domains: int = 300) -> Simulated:
@@ -70,16 +75,17 @@ def simulate(rng: np.random.Generator, lam: float, domains: int = 300) -> Simula
     x, z = rng.uniform(-2, 2, domains), rng.normal(size=domains)
     theta = rng.normal(2 * shifted + x)
     s2 = lam * np.exp(0.1 * z - 0.5 * 0.1**2) / rng.gamma(lam + 1, size=domains)
+    bias = np.array(_BIASES)[group]
     data = AreaData(
         estimate=rng.normal(theta, np.sqrt(s2)),
-        variance=np.array([2, 0.3, 1])[group] * s2 * rng.gamma(3, 1 / 3, domains),
+        variance=bias * s2 * rng.gamma(3, 1 / 3, domains),
         respondents=np.full(domains, np.nan),
         covariates=x[:, None],
         variance_covariates=z[:, None],
         cluster_covariates=rng.normal(2 * np.column_stack([shifted, group]), 0.5),
         clusters=6,
     )
-    return Simulated(data, theta, s2)
+    return Simulated(data, theta, s2, bias)
 
 
 def run(study: Study) -> Tables:
@@ -89,6 +95,7 @@ def run(study: Study) -> Tables:
     return {
         measure: averaged(scores, ["lambda", "estimator"], measure, _by_row(figures))
         for measure, figures in _PAPER.items()
+        if measure in scores
     }
 
 
@@ -107,6 +114,7 @@ def _replicate(study: Study, case: tuple[int, int]) -> pd.DataFrame:
     rows = {
         "true_variance": _score_direct_interval(truth, truth.s2),
         "direct": _score(truth, data.estimate, data.variance),
+        "gvf_true_tau2": _with_true_effect_variance(truth),
     }
     for model in study.models or _MODELS:
         posterior = fit_ungated(model, data, study, derive_seed(seed, model))
@@ -115,7 +123,19 @@ def _replicate(study: Study, case: tuple[int, int]) -> pd.DataFrame:
             "model_coverage": float(np.mean((lower <= truth.theta) & (truth.theta <= upper))),
             "model_length": float(np.mean(upper - lower)),
         }
+        if (found := posterior.columns.get("variance_bias")) is not None:
+            rows[model] |= {f"bias_where_{b}": found[truth.bias == b].mean() for b in _BIASES}
     return pd.DataFrame({"lambda": case[0], "estimator": name} | row for name, row in rows.items())
+
+
+def _with_true_effect_variance(truth: Simulated) -> dict[str, float]:
+    """Score `fh_gvf` as if told the effects' variance, which inflated variances hide."""
+    data = truth.data
+    x, variance = data.covariates[:, 0], smoothed_variances(data)
+    tau2 = np.var(truth.theta - x)
+    line = np.polyval(np.polyfit(x, data.estimate, 1), x)
+    estimate = line + tau2 / (tau2 + variance) * (data.estimate - line)
+    return {"mse": float(np.mean((estimate - truth.theta) ** 2))}
 
 
 def _score(truth: Simulated, estimate: Floats, variance: Floats) -> dict[str, float]:

@@ -43,8 +43,9 @@ def sample(data: AreaData, sampling: Sampling, seed: int) -> engines.Draws:
     """Draw from the posterior on standardised data. Numba is imported only if it is needed."""
     if sampling.algorithm != "auto":
         draws = engines.sample(problem(data), sampling, seed)
-        bias = np.take_along_axis(draws["bias"], _mixtures.labels(draws), axis=-1)
-        return replace(draws, variables=draws.variables | {"s2": draws["mean_v"] / bias})
+        return replace(
+            draws, variables=draws.variables | {"s2": draws["mean_v"] / _own_bias(draws)}
+        )
     from smallarea.models.mixtures.sampler import cfhg_chain
     from smallarea.models.mixtures.sampler.mixture_chain import Schedule
     from smallarea.sampling.chains import run_chains
@@ -57,6 +58,10 @@ def sample(data: AreaData, sampling: Sampling, seed: int) -> engines.Draws:
 def summarise(data: AreaData, draws: engines.Draws, seed: int) -> Posterior:
     """Return the standardised posterior."""
     return _mixtures.summarise(data, draws, _errors, seed)
+
+
+def _own_bias(draws: engines.Draws) -> Floats:
+    return np.take_along_axis(draws["bias"], _mixtures.labels(draws), axis=-1)
 
 
 def _cluster_covariates(data: AreaData) -> Floats:
@@ -85,7 +90,10 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     data = standardise(data, scale)
     draws = sample(data, sampling, seed)
     details = describe_clusters(draws, data.sampled, scale, variance_bias=draws["bias"])
-    return replace(scale.restore(summarise(data, draws, seed)), details=details)
+    bias = np.full(len(data.estimate), np.nan)
+    bias[data.sampled] = _own_bias(draws).mean(axis=(0, 1))
+    columns = {"variance_bias": np.where(data.variance_observed, bias, np.nan)}
+    return replace(scale.restore(summarise(data, draws, seed)), details=details, columns=columns)
 
 
 MODEL = Model("cfhg", fit, needs_domains(spare=8, variances=5), fallback="fhs", programs=("cfhg",))

@@ -31,8 +31,6 @@ class Influences:
         The models estimate what those units do on average. An area has only a few hundred, and
         one large move among them takes its true ratio well away from that.
         """
-        if reports.level is None:
-            return np.zeros(len(self.mean_size))
         seen = np.bincount(reports.domain, reports.previous_employment, len(reports.level))
         unseen_units = np.maximum(reports.level - seen, 0) / self.mean_size
         each = np.average(self.u**2, weights=np.maximum(reports.weight - 1, 0))

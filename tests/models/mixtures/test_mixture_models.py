@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import smallarea
+from smallarea.core.seeds import derive_seed
 from smallarea.core.settings.fitting import Sampling
 from smallarea.evaluation.studies import biased_variances, screening
 from smallarea.evaluation.studies._monte_carlo import blocked_fhs
@@ -96,7 +97,10 @@ def test_a_left_out_tail_matches_a_refit_without_the_estimate(name):
 
 def test_cfhg_finds_the_groups_whose_variances_are_biased():
     data = biased_variances.simulate(np.random.default_rng(1), lam=8).data
-    details = cfhg.fit(data, SHORT, 1).details
+    posterior = cfhg.fit(data, SHORT, 1)
+    details, bias = posterior.details, posterior.columns["variance_bias"]
+    assert bias[:180].mean() / bias[240:].mean() == pytest.approx(2, rel=0.35)
+    assert bias[180:240].mean() / bias[240:].mean() == pytest.approx(0.3, abs=0.2)
     clusters, member = details["clusters"], np.array(details["domain_cluster"])
     high, low = (clusters[stats.mode(member[rows]).mode] for rows in (range(180), range(180, 240)))
     assert (high["domains"], low["domains"]) == pytest.approx((180, 60), abs=15)
@@ -149,13 +153,36 @@ def test_fit_shows_the_clusters(cli, tmp_path):
     assert "{" not in shown
 
 
-def test_the_papers_studies_set_our_figures_beside_theirs(monkeypatch):
+def test_the_biased_variances_study_puts_cfhg_near_an_estimator_that_knows_the_truth():
     study = Study(replicates=2, models=("cfhg",), sampling=SHORT)
-    mse = run_study("biased-variances", study)["mse"].set_index(["estimator", "lambda"])
+    tables = run_study("biased-variances", study)
+    mse = tables["mse"].set_index(["estimator", "lambda"])
     assert list(mse.loc["cfhg", "paper"]) == [0.537, 0.522, 0.475]
-    assert (mse.loc["cfhg", "ours"] < 0.75 * mse.loc["direct", "ours"]).all()
+    direct, best = np.zeros((2, 3, 2))
+    for row, n in np.ndindex(3, 2):
+        lam = (8, 4, 1)[row]
+        seed = derive_seed(study.seed, "biased-variances", lam, n)
+        truth = biased_variances.simulate(np.random.default_rng(seed), lam)
+        y, line = truth.data.estimate, truth.data.covariates[:, 0] + 2 * (np.arange(300) >= 285)
+        direct[row, n] = np.mean((y - truth.theta) ** 2)
+        best[row, n] = np.mean((line + (y - line) / (1 + truth.s2) - truth.theta) ** 2)
+    assert list(mse.loc["direct", "ours"]) == pytest.approx(direct.mean(axis=1))
+    assert 1 < mse.loc["cfhg", "ours"].mean() / best.mean() < 1.15
+    assert tables["model_coverage"]["ours"].mean() == pytest.approx(0.945, abs=0.02)
+
+
+def test_the_screening_study_counts_the_flags_of_the_papers_rule(monkeypatch):
     monkeypatch.setattr(screening, "SCENARIOS", ((0.5, 1),))
-    tables = run_study("screening", replace(study, models=("fhs",)))
-    shifted, rest = (tables[name]["ours"] for name in ("shifted_flagged", "unshifted_flagged"))
-    assert shifted.mean() > 2 * rest.mean()
+    study = Study(replicates=2, models=("fhs",), sampling=SHORT)
+    tables, shifted, flags = run_study("screening", study), np.arange(100) >= 95, []
+    for n in range(2):
+        seed = derive_seed(study.seed, "screening", 0.5, 1, 5, n)
+        data, _ = screening.simulate(np.random.default_rng(seed), 0.5, 1, shifted)
+        tail = blocked_fhs(data, SHORT, derive_seed(seed, "fhs")).tail
+        p = np.minimum(tail, 1 - tail)
+        flags.append([p[p <= own].mean() <= 0.15 for own in p])
+    for name, among in ("shifted_flagged", shifted), ("unshifted_flagged", ~shifted):
+        found = tables[name].query("rule == 'posterior_predictive' and q == 0.15")["ours"].item()
+        assert found == pytest.approx(np.array(flags)[:, among].mean())
+        assert found > 0
     assert set(tables["false_flags"]["rule"]) == {"posterior_predictive", "leave_one_out"}
