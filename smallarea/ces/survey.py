@@ -119,6 +119,7 @@ def assemble(
         reading.based_on,
         inputs.window.benchmark,
         as_record(stands, reading.set_aside, decisions.events()),
+        inputs.structure,
     )
 
 

@@ -21,7 +21,7 @@ ScreeningRule = Literal["posterior_predictive", "leave_one_out"]
 Format = Literal["csv", "parquet", "xlsx", "html", "bls"]
 Role = Literal["reader", "analyst"]
 DecimalMark = Literal[".", ","]
-ExportName = Literal["estimates", "annual", "review", "fits", "direct", "influential"]
+ExportName = Literal["estimates", "annual", "review", "fits", "direct", "influential", "seasonal"]
 # A CES direct estimate's weights, and whose variance goes with it.
 Pairing = Literal["design", "smoothed", "smoothed_design_variance"]
 PAIRINGS: tuple[Pairing, ...] = get_args(Pairing)

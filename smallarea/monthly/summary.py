@@ -62,10 +62,12 @@ def summarise(
         warnings.append("This month had no sample, and is bridged by the predictor alone.")
     if reopened := sum(not stands for stands in release.decisions.values()):
         warnings.append(f"The inputs of {reopened:,} decisions changed, so they are reopened.")
+    warnings += release.seasonal.warnings if release.seasonal else []
     warnings += _standing(connection, request, published)
     failed = [finding for finding in findings if not finding.success]
     warnings += [f"{each.headline}." for each in failed if each.cause.startswith(NOT_APPLIED)]
     notes = tuple(each.headline for each in failed if not each.cause.startswith(NOT_APPLIED))
+    notes += tuple(release.seasonal.notes if release.seasonal else ())
     due = benchmark_before(request.month, request.settings.ces.benchmark_month)
     if release.benchmark is not None and release.benchmark < due:
         notes += (

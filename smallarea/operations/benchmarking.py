@@ -91,7 +91,8 @@ def benchmarked(snapshot: Snapshot, request: Request, benchmark: str) -> Release
     year_ago = stored.year_ago(snapshot, month, benchmark)
     estimates = with_year_changes(estimates, structure, year_ago, settings.level)
     estimates = protected(estimates, structure, settings.disclosure, [old[month]])
-    return Release(estimates, review_list(estimates), cycle[month].fitted_in, benchmark=benchmark)
+    review, fitted_in = review_list(estimates), cycle[month].fitted_in
+    return Release(estimates, review, fitted_in, benchmark=benchmark, structure=structure)
 
 
 def _cycle(snapshot: Snapshot, month: str) -> list[StoredRelease]:

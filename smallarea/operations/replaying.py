@@ -13,6 +13,7 @@ from smallarea.fitting.workers import shared_workers
 from smallarea.monthly.survey import get_survey
 from smallarea.operations import benchmarking, revising
 from smallarea.operations.differences import differences
+from smallarea.operations.seasonal import adjusted
 from smallarea.sampling import engines
 from smallarea.store.finished_fits import find_fits, keep_fit
 from smallarea.store.releases import Release, stored_release
@@ -51,6 +52,7 @@ def reproduce(engine: Engine, run_id: int, workers: int | None = None) -> Reprod
             release = benchmarking.benchmarked(snapshot, request, stored.benchmark or "")
         else:
             release = estimated(snapshot, request, reuse=False)
+        release = adjusted(snapshot, request, release, reuse=False)
         old = stored.rows(connection, "estimates")
     key, level = DOMAIN_KEYS[request.survey], LEVEL_COLUMNS[request.survey]
     gap = release.estimates.set_index(key)[level] / old.set_index(key)[level] - 1

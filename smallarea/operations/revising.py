@@ -15,6 +15,7 @@ from smallarea.fitting.gains import listed_by_gain
 from smallarea.fitting.request import Request
 from smallarea.inputs.kinds import CENSUS
 from smallarea.monthly.decisions import Decisions, as_record
+from smallarea.operations.seasonal import adjusted
 from smallarea.store.releases import Published, Release, current_release, publish
 from smallarea.store.runs import last_run_of, record_inputs, start_run
 from smallarea.store.snapshot import Snapshot, latest_marks
@@ -74,13 +75,15 @@ def rechained(snapshot: Snapshot, request: Request, benchmark: str) -> Release:
     earlier = source.rows(connection, "release_decisions").set_index("decision_id")["stands"]
     set_aside = earlier[earlier.index.isin(decisions.rows.query("choice == 'set_aside'").index)]
     record = as_record(stands, set_aside, decisions.events())
-    return Release(estimates, review_list(estimates), source.fitted_in, based_on, benchmark, record)
+    review = review_list(estimates)
+    return Release(estimates, review, source.fitted_in, based_on, benchmark, record, structure)
 
 
 def publish_run(
     snapshot: Snapshot, request: Request, release: Release, flow_run_id: str | None = None
 ) -> Published:
-    """Record a run and publish its release, both in the snapshot's transaction."""
+    """Adjust a release, record its run and publish it, all in the snapshot's transaction."""
+    release = adjusted(snapshot, request, release)
     run_id = start_run(snapshot.connection, request, flow_run_id)
     record_inputs(snapshot.connection, run_id, snapshot)
     return publish(snapshot.connection, run_id, request, release)

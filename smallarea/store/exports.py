@@ -12,6 +12,7 @@ from smallarea.core.months import checked_month
 from smallarea.core.names import DOMAIN_KEYS, ExportName
 from smallarea.store.frames import query, to_json
 from smallarea.store.loads import unpack_covariates
+from smallarea.store.seasonal_reports import seasonal_table
 
 # The only figures of the `direct` export that do not come from the sample.
 _NOT_SAMPLED = ["employment", "synthetic"]
@@ -68,6 +69,8 @@ def export_table(
     """Return one export. Unless `confidential`, what would give a business away is left blank."""
     if name == "influential" and not confidential:
         raise InputError("This export holds businesses' reports, and needs --confidential.")
+    if name == "seasonal":
+        return seasonal_table(connection, survey, releases, confidential)
     key = DOMAIN_KEYS[survey]
     domain = ", ".join(key)
 

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, text
 from smallarea.core.errors import InputError, ServiceError
 from smallarea.fitting.request import Request
 from smallarea.store.frames import copy_confidential_rows, copy_rows, query, same_rows
+from smallarea.store.seasonal import Adjusted, keep_adjustment, stored_method
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Release:
 
     A revision gives as `fitted` the id of the release whose fits it shares. `based_on` is the
     release whose levels it was built on. `decisions` says whether each one still stands.
+    `structure` is the survey's own account of how the rows add up, and is not stored.
     """
 
     estimates: pd.DataFrame
@@ -34,6 +36,8 @@ class Release:
     based_on: int | None = None
     benchmark: str | None = None
     decisions: dict[int, bool] = field(default_factory=dict)
+    structure: object = field(default=None, repr=False)
+    seasonal: Adjusted | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -132,6 +136,7 @@ def _is_same(connection: Connection, last: StoredRelease, request: Request, new:
         (last.level, last.based_on, last.benchmark, decisions.to_dict())
         == (request.settings.level, new.based_on, new.benchmark, new.decisions)
         and same_rows(last.rows(connection, "estimates"), new.estimates)
+        and stored_method(connection, last.release_id) == (new.seasonal and new.seasonal.method)
         and (
             not isinstance(new.fitted, Fitted)
             or same_rows(last.rows(connection, "direct_used"), new.fitted.direct)
@@ -169,4 +174,6 @@ def _insert(connection: Connection, run_id: int, request: Request, release: Rele
     if isinstance(fitted, Fitted) and fitted.influential is not None:
         reports = fitted.influential.assign(release_id=release_id)
         copy_confidential_rows(connection, "influential_reports", reports)
+    if release.seasonal is not None:
+        keep_adjustment(connection, release_id, request.survey, release.seasonal)
     return release_id

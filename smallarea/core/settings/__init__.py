@@ -26,10 +26,11 @@ from smallarea.core.settings.group import Options, SurveySettings
 from smallarea.core.settings.jolts import JoltsSettings
 from smallarea.core.settings.review import ReviewSettings, Screening
 from smallarea.core.settings.schedule import Schedule
+from smallarea.core.settings.seasonal import Seasonal
 from smallarea.core.settings.site import SiteSettings
 from smallarea.core.settings.tables import Disclosure
 
-_DATED = {"seed", "level", "sampling", "gate", "screening", "disclosure", *SURVEYS}
+_DATED = {"seed", "level", "sampling", "gate", "screening", "disclosure", "seasonal", *SURVEYS}
 
 
 class Settings(Options):
@@ -49,6 +50,7 @@ class Settings(Options):
     gate: Gate = Gate()
     screening: Screening = Screening()
     disclosure: Disclosure = Disclosure()
+    seasonal: Seasonal = Seasonal()
     ces: CesSettings = CesSettings()
     jolts: JoltsSettings = JoltsSettings()
 
