@@ -14,6 +14,7 @@ from smallarea.fitting.provenance import program_hashes, run_fingerprint, versio
 from smallarea.fitting.request import Request
 from smallarea.inputs.validation.findings import Finding
 from smallarea.store.frames import copy_rows, to_json
+from smallarea.store.sessions import lift_time_limits
 from smallarea.store.snapshot import Snapshot
 
 
@@ -34,13 +35,18 @@ class StoredRun:
 def survey_lock(engine: Engine, survey: str) -> Iterator[None]:
     """Wait for the survey's turn: a month is built on the one before it.
 
-    Postgres frees the lock when its holder dies.
+    The lock belongs to a transaction, since behind PgBouncer a session's lock would pass to
+    whichever client came next. Postgres frees it when its holder dies.
     """
-    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as holder:
+    with engine.connect().execution_options(isolation_level="READ COMMITTED") as holder:
         try:
+            lift_time_limits(holder)
             holder.execute(
-                text("SELECT pg_advisory_lock(hashtext(:key))"), {"key": f"smallarea run {survey}"}
+                text("SELECT pg_advisory_xact_lock(hashtext(:key))"),
+                {"key": f"smallarea run {survey}"},
             )
+            # A statement with parameters keeps its snapshot, and vacuum waiting, until the next.
+            holder.execute(text("SELECT"))
             yield
         finally:
             # Closing the session frees the lock, and works even if the server has gone.
