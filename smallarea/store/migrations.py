@@ -8,6 +8,7 @@ from sqlalchemy.exc import ProgrammingError
 
 from smallarea.core.errors import ServiceError
 from smallarea.store.frames import driver
+from smallarea.store.sessions import lift_time_limits
 
 
 def migrations() -> dict[int, str]:
@@ -25,21 +26,28 @@ def migrate(engine: Engine) -> None:
     with engine.connect() as connection:
         if _applied(connection, known) == set(known):
             return
+    with engine.begin() as connection:
+        apply_migrations(connection)
+
+
+def apply_migrations(connection: Connection) -> None:
+    """Apply what is missing, and the roles' grants, in the caller's transaction."""
+    known = migrations()
     try:
-        with engine.begin() as connection:
-            connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('smallarea schema'))"))
-            connection.execute(
-                text(
-                    "CREATE TABLE IF NOT EXISTS smallarea_migrations ("
-                    "version integer PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())"
-                )
+        lift_time_limits(connection)
+        connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('smallarea schema'))"))
+        connection.execute(
+            text(
+                "CREATE TABLE IF NOT EXISTS smallarea_migrations ("
+                "version integer PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())"
             )
-            for version in sorted(set(known) - _applied(connection, known)):
-                driver(connection).execute(known[version].encode())
-                connection.execute(
-                    text("INSERT INTO smallarea_migrations VALUES (:version)"), {"version": version}
-                )
-            connection.execute(text("CALL grant_roles()"))
+        )
+        for version in sorted(set(known) - _applied(connection, known)):
+            driver(connection).execute(known[version].encode())
+            connection.execute(
+                text("INSERT INTO smallarea_migrations VALUES (:version)"), {"version": version}
+            )
+        connection.execute(text("CALL grant_roles()"))
     except (PostgresError, ProgrammingError) as error:
         cause = str(getattr(error, "orig", error)).splitlines()[0]
         raise ServiceError(
