@@ -1,7 +1,7 @@
-# docs/runbook.md has the steps. The three passwords come from .env, and none has a default.
+# docs/infrastructure.md has the steps. The three passwords come from .env, and none has a default.
 x-smallarea: &smallarea
+  # No `image`: builds that share a tag race. Each service tags its own, from the same layers.
   build: .
-  image: smallarea
   init: true
   restart: unless-stopped
   cap_drop: [ALL]

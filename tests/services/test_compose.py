@@ -35,3 +35,8 @@ def test_our_commands_take_the_options_that_they_are_given():
         _, command, *options = shlex.split(SERVICES[name]["command"])
         parsed = typer.main.get_command(app).commands[command].make_context(command, options)
         assert parsed.params[off] is False
+
+
+def test_no_two_services_build_one_tag():
+    built = {name: each for name, each in SERVICES.items() if "build" in each}
+    assert len({each.get("image", name) for name, each in built.items()}) == len(built) > 1
