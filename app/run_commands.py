@@ -1,7 +1,7 @@
 """Commands that start Prefect flows."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,27 +22,26 @@ from smallarea.app.terminal import show_table, warn
 from smallarea.core.names import Closing
 
 if TYPE_CHECKING:
-    from smallarea.fitting.request import Request
     from smallarea.monthly.summary import Summary
 
 
 @contextmanager
-def prefect_session(fits: "Request | None" = None) -> Iterator[None]:
-    """Have a Prefect server ready. Flows are imported inside this block, never before it.
-
-    Workers for a request's fits start first, so that their imports overlap ours.
-    """
-    from smallarea.fitting.workers import shared_workers
+def prefect_session() -> Iterator[None]:
+    """Have a Prefect server ready. Flows are imported inside this block, never before it."""
     from smallarea.services.prefect_server import prefect_api
 
-    with ExitStack() as stack:
-        api = stack.enter_context(prefect_api())
-        if fits and not fits.settings.dask_address:
-            stack.enter_context(shared_workers(fits.settings.workers)).warm_up()
+    with prefect_api() as api:
         from smallarea.flows.history import recorded_history
 
         with recorded_history(api):
             yield
+
+
+def _start_workers(survey: str) -> None:
+    """Called first of all, so that the workers' imports overlap ours."""
+    from smallarea.fitting.worker_process import warm_start
+
+    warm_start(f"smallarea.{survey}.survey", f"smallarea.{survey}.checks", "smallarea.app.cli")
 
 
 def run(
@@ -60,11 +59,13 @@ def run(
     ] = False,
 ) -> None:
     """Estimate and publish one month."""
+    _start_workers(survey)
     from smallarea.fitting.request import RunOptions, make_request
 
     options = RunOptions(model, seed, workers, engine, algorithm, trial)
     # Checked here too, so that a slip is reported before any server starts.
-    with prefect_session(make_request(survey, month, closing, options, bridge)):
+    make_request(survey, month, closing, options, bridge)
+    with prefect_session():
         from smallarea.flows.monthly import monthly_run
 
         summary = monthly_run(survey, month, closing, **vars(options), bridge=bridge)
@@ -73,9 +74,11 @@ def run(
 
 def cycle(survey: SurveyOption, month: MonthOption) -> None:
     """Do what the schedule does: last month's final, then this month's preliminary."""
+    _start_workers(survey)
     from smallarea.fitting.request import make_request
 
-    with prefect_session(make_request(survey, month)):
+    make_request(survey, month)
+    with prefect_session():
         from smallarea.flows.monthly import monthly_cycle
 
         summaries = monthly_cycle(survey, month)
@@ -98,11 +101,13 @@ def backfill(
     trial: TrialOption = "",
 ) -> None:
     """Estimate and publish a range of months, skipping those that are current."""
+    _start_workers(survey)
     from smallarea.core.months import month_range
     from smallarea.fitting.request import RunOptions, make_request
 
     options = RunOptions(model, seed, workers, engine, algorithm, trial)
-    with prefect_session(make_request(survey, month_range(first, last)[0], "preliminary", options)):
+    make_request(survey, month_range(first, last)[0], "preliminary", options)
+    with prefect_session():
         from smallarea.flows import revisions
 
         revisions.backfill(survey, first, last, closing, **vars(options))

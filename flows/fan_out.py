@@ -3,19 +3,20 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from sqlalchemy import Engine
 
-from smallarea.core.errors import FitError, ServiceError
+from smallarea.core.errors import ServiceError
 from smallarea.core.settings import Settings
 from smallarea.fitting.jobs import FitJob, FitResult
 from smallarea.fitting.provenance import fitting_code
-from smallarea.fitting.workers import shared_workers
+from smallarea.fitting.workers import WorkerLostError, Workers, shared_workers
+from smallarea.operations.preparing import Plan
 from smallarea.store.database import OUTAGES
 from smallarea.store.finished_fits import keep_fit
 from smallarea.tasks import fits
@@ -26,12 +27,17 @@ _CLUSTER_PATIENCE_SECONDS = 60
 
 @dataclass(frozen=True)
 class Fitter:
-    """Runs `count` fits at once. A thread only waits for its fit's task, and then stores it."""
+    """Runs `count` fits at once. A thread only waits for its fit's task, and then stores it.
+
+    `checker` is the process that validates. `plans` has the months that a backfill planned ahead.
+    """
 
     database: Engine
     count: int
     run_task: Callable[[FitJob], FitResult]
     threads: ThreadPoolExecutor
+    checker: Workers
+    plans: dict[str, Plan] = field(default_factory=dict)
 
     def start(self, jobs: Sequence[FitJob]) -> list["Future[FitResult]"]:
         """Start the jobs that have not been fitted before."""
@@ -66,16 +72,16 @@ def shared_fitter(database: Engine, settings: Settings) -> Iterator[Fitter]:
         yield fitter
         return
     with ExitStack() as stack:
+        pool = stack.enter_context(shared_workers(settings.workers))
         if settings.dask_address:
             count, run_task = stack.enter_context(_cluster(settings))
         else:
-            pool = stack.enter_context(shared_workers(settings.workers))
             count = pool.count
             run_task = partial(fits.fit, workers=pool, timeout=settings.fit_timeout)
         threads = ThreadPoolExecutor(count)
         # Not waited for: the fits in flight end when their processes do.
         stack.callback(threads.shutdown, wait=False, cancel_futures=True)
-        fitter = Fitter(database, count, run_task, threads)
+        fitter = Fitter(database, count, run_task, threads, pool.aside())
         stack.callback(_current.reset, _current.set(fitter))
         yield fitter
 
@@ -89,13 +95,22 @@ def _cluster(settings: Settings) -> Iterator[tuple[int, Callable[[FitJob], FitRe
 
     runner: Any = DaskTaskRunner(address=settings.dask_address)
 
-    def run_task(job: FitJob) -> FitResult:
-        future = runner.submit(fits.fit_on_dask, {"job": job, "code": fitting_code(job.sampling)})
+    def attempt(job: FitJob) -> FitResult:
+        limit = settings.fit_timeout
+        asked = {"job": job, "code": fitting_code(job.sampling), "timeout": limit}
+        future = runner.submit(fits.fit_on_dask, asked)
         try:
-            result: FitResult = future.result(timeout=settings.fit_timeout)
+            # The worker enforces the limit. This is for a worker that has stopped answering.
+            result: FitResult = future.result(timeout=limit + _CLUSTER_PATIENCE_SECONDS)
         except TimeoutError:
-            raise FitError(f"The fit of {job.label} ran past fit_timeout on Dask.") from None
+            future.wrapped_future.cancel()
+            raise WorkerLostError(f"The fit of {job.label} ran past fit_timeout on Dask.") from None
         return result
+
+    def run_task(job: FitJob) -> FitResult:
+        with suppress(WorkerLostError):
+            return attempt(job)
+        return attempt(job)
 
     with runner:
         try:

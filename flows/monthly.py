@@ -2,17 +2,19 @@
 
 from prefect import flow
 from prefect.runtime import flow_run
+from sqlalchemy import Engine
 
 from smallarea.core.months import add_months
 from smallarea.core.names import Algorithm, Closing, EngineName, SurveyName, as_closing
 from smallarea.core.settings import load_settings
-from smallarea.fitting.request import RunOptions, make_request
+from smallarea.fitting.request import Request, RunOptions, make_request
 from smallarea.flows.alerts import options
 from smallarea.flows.fan_out import shared_fitter
 from smallarea.monthly.summary import Summary
-from smallarea.operations.planning import needs_final, scheduled_month
+from smallarea.operations.planning import built_on, needs_final, scheduled_month
 from smallarea.store.database import open_database
 from smallarea.store.runs import recorded_run
+from smallarea.store.status import stale_months
 from smallarea.tasks import fits, inputs, releases
 
 
@@ -43,10 +45,10 @@ def monthly_run(
         reading = inputs.read_inputs(database, run_id, request)
         findings = []
         if reading.has_reports:
-            findings += inputs.validate_reports(database, run_id, request, reading)
+            findings += inputs.validate_reports(database, run_id, request, reading, fitter.checker)
             reading = inputs.estimate_from_reports(request, reading)
-        findings += inputs.validate_inputs(database, run_id, request, reading)
-        jobs = fits.plan_fits(request, reading)
+        findings += inputs.validate_inputs(database, run_id, request, reading, fitter.checker)
+        jobs = fits.plan_fits(request, reading, fitter.plans.pop(month, None))
         results = [future.result() for future in fitter.start(jobs)]
         release = releases.assemble(request, reading, results)
         published = releases.publish(database, run_id, request, release)
@@ -57,7 +59,8 @@ def monthly_run(
 def monthly_cycle(survey: SurveyName, month: str | None = None) -> list[Summary]:
     """Publish last month's final, then this month's preliminary on it.
 
-    With no month, it is taken from the time that the run was scheduled for.
+    With no month, it is taken from the time that the run was scheduled for. A cycle that
+    comes late also reruns the later months that it would leave stale.
     """
     settings = load_settings()
     month = month or scheduled_month(survey, flow_run.scheduled_start_time, settings.schedule)
@@ -67,5 +70,20 @@ def monthly_cycle(survey: SurveyName, month: str | None = None) -> list[Summary]
         inputs.wait_for_inputs(database, request)
         with database.connect() as connection:
             runs = [final] * needs_final(connection, final) + [request]
+            runs += built_on(connection, request)
         with shared_fitter(database, settings):
-            return [monthly_run(survey, each.month, as_closing(each.closing)) for each in runs]
+            return [
+                _run(survey, each)
+                for each in runs
+                if each.month <= month or _is_stale(database, each)
+            ]
+
+
+def _run(survey: SurveyName, request: Request) -> Summary:
+    closing, bridge = as_closing(request.closing), request.action == "bridge"
+    return monthly_run(survey, request.month, closing, bridge=bridge)
+
+
+def _is_stale(database: Engine, request: Request) -> bool:
+    with database.connect() as connection:
+        return request.month in stale_months(connection, request.survey)

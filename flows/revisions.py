@@ -79,6 +79,13 @@ def _skipped(database: Engine, request: Request) -> str | None:
         return reason_to_skip(connection, request)
 
 
+def _started(database: Engine, fitter: Fitter, request: Request) -> list[Future[FitResult]]:
+    if (plan := fits.plan_ahead(database, request, fitter.checker)) is None:
+        return []
+    fitter.plans[request.month] = plan
+    return fitter.start(plan.jobs)
+
+
 def _fitted_ahead(
     database: Engine, fitter: Fitter, requests: Sequence[Request]
 ) -> Iterator[Request]:
@@ -95,7 +102,7 @@ def _fitted_ahead(
             request, futures = waiting.popleft(), []
             try:
                 if ahead and not _skipped(database, request):
-                    futures = fitter.start(fits.plan_ahead(database, request))
+                    futures = _started(database, fitter, request)
             except SmallAreaError:
                 ahead = False
             started.append((request, [future for future in futures if not future.done()]))

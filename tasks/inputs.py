@@ -9,8 +9,10 @@ from sqlalchemy import Engine
 
 from smallarea.core.errors import InputError
 from smallarea.fitting.request import Request
+from smallarea.fitting.workers import Workers
 from smallarea.inputs.validation.findings import Finding, stop_if_broken
 from smallarea.monthly.survey import Reading, get_survey
+from smallarea.operations import preparing
 from smallarea.operations.planning import has_arrived
 from smallarea.store.runs import record_findings, record_inputs
 from smallarea.store.snapshot import Snapshot, latest_marks
@@ -47,9 +49,9 @@ def read_inputs(database: Engine, run_id: int, request: Request) -> Reading[Any]
 
 @step("validate reports")
 def validate_reports(
-    database: Engine, run_id: int, request: Request, reading: Reading[Any]
+    database: Engine, run_id: int, request: Request, reading: Reading[Any], checker: Workers
 ) -> list[Finding]:
-    findings = get_survey(request.survey).validate_reports(reading.inputs)
+    findings = preparing.validate_reports(checker, request, reading.inputs)
     return _acted_on(findings, database, run_id, request)
 
 
@@ -60,9 +62,9 @@ def estimate_from_reports(request: Request, reading: Reading[Any]) -> Reading[An
 
 @step("validate inputs")
 def validate_inputs(
-    database: Engine, run_id: int, request: Request, reading: Reading[Any]
+    database: Engine, run_id: int, request: Request, reading: Reading[Any], checker: Workers
 ) -> list[Finding]:
-    findings = get_survey(request.survey).validate(reading.inputs, request)
+    findings = preparing.validate(checker, request, reading.inputs)
     return _acted_on(findings, database, run_id, request)
 
 

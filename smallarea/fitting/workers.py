@@ -1,9 +1,7 @@
 """Worker processes for pure functions. A worker that dies or hangs fails only its own call."""
 
-import importlib
 import multiprocessing
 import os
-import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -15,9 +13,14 @@ from typing import Any, TypeVar
 from pebble import ProcessExpired, ProcessPool
 
 from smallarea.core.errors import FitError
+from smallarea.fitting.worker_process import become_worker, warm_start
 
 ItemT = TypeVar("ItemT")
 ResultT = TypeVar("ResultT")
+
+
+class WorkerLostError(FitError):
+    """A call's process died, or was killed for taking too long. Another may do better."""
 
 
 def available_cores() -> int:
@@ -28,16 +31,18 @@ def available_cores() -> int:
 
 
 class Workers:
-    """A pool that lives for a whole command, so that each process imports the models once."""
+    """A pool that lives for a whole command, so that each process loads the models once.
+
+    Its processes start with its first call.
+    """
 
     def __init__(self, count: int) -> None:
         self.count = count
         self._stopped: Future[Any] = Future()
         self._pool = ProcessPool(
-            count,
-            initializer=_follow_parent,
-            context=multiprocessing.get_context("spawn"),
+            count, initializer=become_worker, initargs=[dict(os.environ)], context=warm_start()
         )
+        self._aside: Workers | None = None
 
     def __enter__(self) -> "Workers":
         return self
@@ -50,12 +55,14 @@ class Workers:
     ) -> None:
         self._stopped.set_result(None)
         self._pool.stop()  # type: ignore[no-untyped-call]
+        if self._aside:
+            self._aside.__exit__(kind, error, traceback)
         self._pool.join()
 
-    def warm_up(self) -> None:
-        """Start the processes now, so that they import the fitting code before it is needed."""
-        for _ in range(self.count):
-            self.submit(_import, "smallarea.fitting.jobs")
+    def aside(self) -> "Workers":
+        """Return one more process, for work that must not queue behind fits."""
+        self._aside = self._aside or Workers(1)
+        return self._aside
 
     def submit(
         self, function: Callable[[ItemT], ResultT], item: ItemT, timeout: float | None = None
@@ -64,26 +71,29 @@ class Workers:
         return self._pool.schedule(function, args=[item], timeout=timeout)
 
     def call(
-        self, function: Callable[[ItemT], ResultT], item: ItemT, label: str, timeout: float
+        self, function: Callable[[ItemT], ResultT], item: ItemT, label: str, timeout: float | None
     ) -> ResultT:
         """Return `function(item)`, with one more try on a new worker if the first dies or hangs."""
+        with suppress(WorkerLostError):
+            return self.call_once(function, item, label, timeout)
+        return self.call_once(function, item, label, timeout)
 
-        def attempt() -> ResultT:
-            future = self.submit(function, item, timeout)
-            # A stopped pool never answers, and a thread left waiting keeps Python from exiting.
-            wait([future, self._stopped], return_when=FIRST_COMPLETED)
-            if not future.done():
-                raise FitError(f"{label} was stopped with its run.")
-            return future.result()
-
-        with suppress(ProcessExpired, TimeoutError):
-            return attempt()
+    def call_once(
+        self, function: Callable[[ItemT], ResultT], item: ItemT, label: str, timeout: float | None
+    ) -> ResultT:
+        """Return `function(item)`, or raise `WorkerLostError`."""
+        future = self.submit(function, item, timeout)
+        # A stopped pool never answers, and a thread left waiting keeps Python from exiting.
+        wait([future, self._stopped], return_when=FIRST_COMPLETED)
+        if not future.done():
+            raise FitError(f"{label} was stopped with its run.")
         try:
-            return attempt()
+            return future.result()
         except TimeoutError:
-            raise FitError(f"{label} ran past fit_timeout ({timeout:g} s).") from None
+            raise WorkerLostError(f"{label} ran past fit_timeout ({timeout:g} s).") from None
         except ProcessExpired as error:
-            raise FitError(f"{label} lost its worker process (exit {error.exitcode}).") from None
+            cause = f"lost its worker process (exit {error.exitcode})"
+            raise WorkerLostError(f"{label} {cause}.") from None
 
     def call_all(
         self, function: Callable[[ItemT], ResultT], items: Iterable[ItemT], timeout: float
@@ -120,19 +130,14 @@ def shared_workers(count: int | None) -> Iterator[Workers]:
             _current.reset(token)
 
 
-def _import(module: str) -> None:
-    """A module cannot be sent back, so none is returned."""
-    importlib.import_module(module)
+_of_thread = threading.local()
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and exit if it dies."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parent = multiprocessing.parent_process()
-
-    def watch() -> None:
-        if parent is not None:
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+def workers_of_thread() -> Workers:
+    """Return a pool of one that lasts as long as this process, for a thread of a Dask worker."""
+    if not hasattr(_of_thread, "workers"):
+        # Dask's workers are daemons, which may have no children lest those be orphaned. Ours exit.
+        multiprocessing.current_process().daemon = False
+        _of_thread.workers = Workers(1)
+    workers: Workers = _of_thread.workers
+    return workers

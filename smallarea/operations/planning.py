@@ -10,8 +10,9 @@ from smallarea.core.months import add_months, benchmark_before
 from smallarea.core.names import STORED_CLOSINGS
 from smallarea.core.settings.schedule import Schedule
 from smallarea.fitting.provenance import run_fingerprint
-from smallarea.fitting.request import Request
+from smallarea.fitting.request import Request, make_request
 from smallarea.monthly.survey import get_survey
+from smallarea.store.frames import query
 from smallarea.store.releases import current_release
 from smallarea.store.runs import last_run_of
 from smallarea.store.snapshot import Snapshot, latest_marks
@@ -40,6 +41,20 @@ def needs_final(connection: Connection, request: Request) -> bool:
     due = benchmark_before(add_months(request.month, 1), request.settings.ces.benchmark_month)
     in_chain = request.survey == "ces" and request.month != due
     return in_chain and has_arrived(connection, "ces", request.month)
+
+
+def built_on(connection: Connection, request: Request) -> list[Request]:
+    """Return the runs that would renew the later months that are current, oldest first."""
+    later = query(
+        connection,
+        "SELECT month FROM current_releases WHERE survey = :survey AND month > :month "
+        "AND closing <> 'benchmark' AND release_id NOT IN (SELECT release_id FROM stale_releases) "
+        "ORDER BY month",
+        survey=request.survey,
+        month=request.month,
+    )
+    asked = (make_request(request.survey, month) for month in later["month"])
+    return [for_backfill(connection, each, keep_closing=True) for each in asked]
 
 
 def for_backfill(connection: Connection, request: Request, keep_closing: bool) -> Request:

@@ -1,7 +1,6 @@
 """How well Markov chains have mixed."""
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy.special import ndtri
 
 from smallarea.core.arrays import Floats
@@ -12,6 +11,9 @@ def rhat_and_ess(draws: Floats) -> tuple[Floats, Floats]:
 
     ArviZ ranks one quantity at a time, which can cost more than the fit, so it is handed ranks.
     """
+    # It brings in most of SciPy, which a process that only plans fits can do without.
+    from arviz_stats.base import array_stats
+
     if not np.isfinite(draws).all():
         return np.full(draws.shape[2], np.nan), np.full(draws.shape[2], np.nan)
     half = draws.shape[1] // 2

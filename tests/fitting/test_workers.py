@@ -1,10 +1,13 @@
 import os
+import signal
 import time
+from pathlib import Path
 
 import pytest
 
 from smallarea.core.errors import FitError
 from smallarea.fitting.workers import Workers
+from support.processes import has_ended, wait_for
 
 
 def test_a_dead_or_hung_worker_fails_only_its_own_call():
@@ -15,3 +18,25 @@ def test_a_dead_or_hung_worker_fails_only_its_own_call():
         with pytest.raises(FitError, match="ran past fit_timeout"):
             workers.call(time.sleep, 600, "The fit", 0.3)
         assert list(workers.map(abs, [-1, -2])) == [1, 2]
+
+
+START_A_PROGRAM = """
+import os, subprocess, tempfile, time
+with tempfile.TemporaryDirectory() as folder:
+    open(folder + "/data.json", "w").close()
+    program = subprocess.Popen(["sleep", "600"])
+    with open({note!r}, "w") as note:
+        note.write(f"{{os.getpid()}} {{program.pid}} {{folder}}")
+    program.wait()
+"""
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_a_worker_leaves_no_program_running_and_no_file(tmp_path, ending):
+    note = tmp_path / "note"
+    with Workers(1) as workers:
+        workers.submit(exec, START_A_PROGRAM.format(note=str(note)))
+        worker, program, folder = wait_for(lambda: note.exists() and note.read_text()).split()
+        assert Path(folder, "data.json").exists()
+        os.kill(int(worker), ending)
+        wait_for(lambda: not Path(folder).parent.exists() and has_ended(int(program)), 20)

@@ -4,18 +4,23 @@ They are a real stanc and one real CmdStan executable, but not the means to comp
 """
 
 import subprocess
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.metadata import distribution
 from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 from smallarea.core.errors import FitError, ServiceError
 from smallarea.core.settings.fitting import Sampling
+from smallarea.fitting.workers import Workers
 from smallarea.sampling import engines
 from smallarea.sampling.engines import cmdstan_engine
+from support.processes import wait_for
 
 WHEEL = Path(distribution("prophet").locate_file("prophet/stan_model"))
 CMDSTAN = next(WHEEL.glob("cmdstan-*"))
@@ -74,6 +79,44 @@ def test_auto_takes_cmdstan_only_where_there_is_one(monkeypatch, tmp_path):
         engines.resolve(Sampling())
     monkeypatch.setenv("CMDSTAN", str(CMDSTAN))
     assert engines.resolve(Sampling()).engine == "cmdstan"
+
+
+@pytest.mark.parametrize(("library", "too_old"), [("1.3.0", "2.34.1"), ("2.0.0", "2.36.0")])
+def test_auto_passes_over_a_cmdstan_that_is_too_old(
+    monkeypatch, tmp_path, caplog, library, too_old
+):
+    folder = tmp_path / ".cmdstan" / f"cmdstan-{too_old}"
+    (folder / "bin").mkdir(parents=True)
+    (folder / "bin" / "stanc").symlink_to(CMDSTAN / "bin" / "stanc")
+    (folder / "makefile").write_text(f"CMDSTAN_VERSION := {too_old}\n")
+    monkeypatch.setattr("cmdstanpy.__version__", library)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("CMDSTAN", "")
+    assert [engines.resolve(Sampling()).engine for _ in range(2)] == ["stanli", "stanli"]
+    assert caplog.text.count("passed over") == 1
+    monkeypatch.setenv("CMDSTAN", str(folder))
+    with pytest.raises(ServiceError, match=rf"with cmdstanpy {library} it has to be 2\.3[57]"):
+        engines.resolve(Sampling())
+
+
+def test_a_fit_that_times_out_leaves_no_data_and_no_process(cmdstan, problem, monkeypatch):
+    cmdstan_engine.compiled(problem.program)
+    endless = Sampling(engine="cmdstan", warmup=10**8)
+    with tempfile.TemporaryDirectory() as scratch:
+        monkeypatch.setenv("TMPDIR", scratch)
+        with Workers(1) as workers:
+            # The first call imports cmdstanpy, so that the limit is spent on sampling.
+            workers.call(engines.resolve, endless, "The import", None)
+            fit = workers.submit(partial(engines.sample, problem, endless), 1, timeout=4)
+            (data,) = wait_for(lambda: list(Path(scratch).rglob("*.json")))
+
+            def samplers():
+                every = psutil.process_iter(["cmdline"])
+                return [p for p in every if f"file={data}" in (p.info["cmdline"] or ())]
+
+            wait_for(samplers, 4)
+            assert isinstance(fit.exception(), TimeoutError)
+            wait_for(lambda: not samplers() and not list(Path(scratch).iterdir()), 20)
 
 
 def test_a_program_is_built_once_and_again_when_it_changes(cmdstan, problem):

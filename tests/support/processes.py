@@ -34,3 +34,21 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.1)
     return value
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def workers_of(process):
+    """List the processes forked for a command, oldest first. A run's first one validates."""
+    forked = [
+        worker
+        for child in process.children()
+        if "forkserver" in " ".join(child.cmdline())
+        for worker in child.children()
+    ]
+    return sorted(forked, key=psutil.Process.create_time)

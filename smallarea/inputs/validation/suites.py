@@ -1,8 +1,12 @@
 """Running Great Expectations suites on frames, and the checks that every input shares."""
 
+import hashlib
 import os
+import pickle
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +30,18 @@ class Check:
     cause: str
     expectation: Any
     fatal: bool = True
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    success: bool
+    positions: list[int]
+    crash: str | None
+
+
+_CHECKS_REMEMBERED = 500
+_recent: dict[str, _Outcome] = {}
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class Suite:
@@ -84,38 +100,80 @@ def replaced_by_reports(reports: pd.DataFrame, supplied: pd.DataFrame) -> Suite:
 
 def run_suites(suites: Sequence[Suite]) -> list[Finding]:
     """Return the result of every check."""
+    with _ONE_AT_A_TIME:
+        return [
+            _finding(suite, check, outcome)
+            for suite in suites
+            for check, outcome in zip(suite.checks, _outcomes(suite), strict=True)
+        ]
+
+
+def _outcomes(suite: Suite) -> list[_Outcome]:
+    """Run the checks that have not just been run on the very same values.
+
+    A backfill's months share their census, and each is checked when planned and when published.
+    """
+    digests = {name: _digest(suite.rows[name]) for name in suite.rows.columns}
+    keys = [_key(check, digests) for check in suite.checks]
+    new = {key: check for key, check in zip(keys, suite.checks, strict=True) if key not in _recent}
+    known = {key: _recent.pop(key) for key in set(keys) - set(new)}
+    if new:
+        known |= zip(new, _validated(suite, list(new.values())), strict=True)
+    _recent.update({key: each for key, each in known.items() if each.crash is None})
+    for key in list(_recent)[:-_CHECKS_REMEMBERED]:
+        del _recent[key]
+    return [known[key] for key in keys]
+
+
+def _digest(column: pd.Series) -> str:
+    """Pickling loses nothing, where pandas's own hash takes 1 and "1" for the same."""
+    return hashlib.sha256(pickle.dumps(column.array)).hexdigest()
+
+
+def _key(check: Check, digests: dict[str, str]) -> str:
+    asked = check.expectation.dict(exclude={"meta"}, exclude_defaults=True)
+    names = [asked["column"]] if "column" in asked else asked.get("column_list", digests)
+    return repr([check.expectation.expectation_type, asked, [digests.get(name) for name in names]])
+
+
+@cache
+def _batches() -> Any:
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
-    source = context.data_sources.add_pandas("inputs")
-    findings = []
-    for suite in suites:
-        definition = source.add_dataframe_asset(suite.name).add_batch_definition_whole_dataframe(
-            "run"
-        )
-        for check in suite.checks:
-            check.expectation.meta = {"cause": check.cause}
-        expectations = gx.ExpectationSuite(suite.name, [each.expectation for each in suite.checks])
-        outcome = definition.get_batch({"dataframe": suite.rows}).validate(
-            expectations,
+    asset = context.data_sources.add_pandas("inputs").add_dataframe_asset("rows")
+    return asset.add_batch_definition_whole_dataframe("run")
+
+
+def _validated(suite: Suite, checks: Sequence[Check]) -> list[_Outcome]:
+    for number, check in enumerate(checks):
+        check.expectation.meta = {"number": number}
+    validation = (
+        _batches()
+        .get_batch({"dataframe": suite.rows})
+        .validate(
+            gx.ExpectationSuite(suite.name, [each.expectation for each in checks]),
             result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False},
         )
-        results = {
-            each.expectation_config.meta["cause"]: each
-            for each in outcome.results
-            if each.expectation_config and each.expectation_config.meta
-        }
-        findings += [_finding(suite, check, results[check.cause]) for check in suite.checks]
-    return findings
+    )
+    outcomes = {
+        each.expectation_config.meta["number"]: _Outcome(
+            bool(each.success),
+            each.result.get("unexpected_index_list") or [],
+            _crash(each.exception_info),
+        )
+        for each in validation.results
+    }
+    return [outcomes[number] for number in range(len(checks))]
 
 
-def _finding(suite: Suite, check: Check, result: Any) -> Finding:
+def _finding(suite: Suite, check: Check, outcome: _Outcome) -> Finding:
     kind = check.expectation.expectation_type
     # A check that crashed has checked nothing, so it stops the run whatever its severity.
-    if crash := _crash(result.exception_info):
+    if crash := outcome.crash:
         cause = f"could not check whether {check.cause}" + f" ({crash})" * (not suite.confidential)
         return Finding(suite.name, cause, kind, fatal=True, success=False, rows=[])
-    rows = suite.name_rows(result.result.get("unexpected_index_list") or [])
-    return Finding(suite.name, check.cause, kind, check.fatal, bool(result.success), rows)
+    rows = suite.name_rows(outcome.positions)
+    return Finding(suite.name, check.cause, kind, check.fatal, outcome.success, rows)
 
 
 def _crash(info: Any) -> str | None:

@@ -3,8 +3,10 @@
 import hashlib
 import json
 import logging
+import multiprocessing
 import os
 import tempfile
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ from smallarea.sampling.engines.programs import Draws, Problem, Program
 _SIGNIFICANT_FIGURES = 17
 # ADVI stops on a relative change in its objective. With Stan's 100, noise hides that in small fits.
 _ELBO_SAMPLES = 2000
+_OLDEST, _OLDEST_FOR_CMDSTANPY_2 = (2, 35), (2, 37)
 
 
 def _cmdstanpy() -> Any:
@@ -34,13 +37,38 @@ def _cmdstanpy() -> Any:
 
 
 def find_cmdstan() -> Path | None:
-    """Return the CmdStan that cmdstanpy would use. One named in `CMDSTAN` has to be usable."""
-    try:
-        return Path(_cmdstanpy().cmdstan_path())
-    except (ValueError, RuntimeError) as error:
-        if os.environ.get("CMDSTAN"):
-            raise ServiceError(f"CMDSTAN names no usable CmdStan: {error}") from error
+    """Return the CmdStan that cmdstanpy would use, if it can. One in `CMDSTAN` has to be usable."""
+    named = os.environ.get("CMDSTAN")
+    # Importing cmdstanpy only to hear that there is none would slow every command.
+    if not named and not Path("~/.cmdstan").expanduser().exists():
         return None
+    try:
+        folder = Path(_cmdstanpy().cmdstan_path())
+        _check_age(folder)
+    except (ValueError, RuntimeError, OSError) as error:
+        if named:
+            raise ServiceError(f"CMDSTAN names no usable CmdStan: {error}") from error
+        # cmdstanpy notes there what it found, which would then look like the user's choice.
+        if os.environ.pop("CMDSTAN", None):
+            _warn_once(f"The CmdStan in ~/.cmdstan is passed over: {error}")
+        return None
+    return folder
+
+
+def _check_age(folder: Path) -> None:
+    library = _cmdstanpy().__version__
+    needed = _OLDEST if library.startswith("1.") else _OLDEST_FOR_CMDSTANPY_2
+    if (found := _cmdstanpy().cmdstan_version()) and found < needed:
+        raise ValueError(
+            f"{folder} is version {version()}, and with cmdstanpy {library} it has to be "
+            f"{needed[0]}.{needed[1]} or later. `install_cmdstan` installs the latest."
+        )
+
+
+@cache
+def _warn_once(message: str) -> None:
+    if multiprocessing.parent_process() is None:
+        logging.getLogger("smallarea").warning(message)
 
 
 def require_cmdstan() -> Path:
@@ -48,7 +76,7 @@ def require_cmdstan() -> Path:
     folder = find_cmdstan()
     if folder is None:
         raise ServiceError(
-            "No CmdStan was found. Set CMDSTAN to its folder, install one with "
+            "No CmdStan that can be used was found. Set CMDSTAN to its folder, install one with "
             "`install_cmdstan`, or use --engine stanli."
         )
     return folder
@@ -98,11 +126,18 @@ def _compile(program: Program, executable: Path) -> None:
 
 def sample(problem: Problem, sampling: Sampling, seed: int) -> Draws:
     """Run NUTS, or the approximation that `sampling` names."""
-    model = _cmdstanpy().CmdStanModel(exe_file=str(compiled(problem.program)))
+    executable = compiled(problem.program)
+    try:
+        model = _cmdstanpy().CmdStanModel(exe_file=str(executable))
+    except (RuntimeError, ValueError) as error:
+        raise ServiceError(f"cmdstanpy cannot use {executable}: {error}") from error
     approximate = sampling.algorithm in ("advi", "pathfinder")
     with tempfile.TemporaryDirectory(prefix="smallarea-") as folder:
+        # Left to itself, cmdstanpy keeps the data in a folder that lasts as long as the process.
+        data = str(Path(folder, "data.json"))
+        _cmdstanpy().write_stan_json(data, problem.data)
         common = {
-            "data": dict(problem.data),
+            "data": data,
             "seed": seed,
             "output_dir": folder,
             "sig_figs": _SIGNIFICANT_FIGURES,

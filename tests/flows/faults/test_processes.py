@@ -5,13 +5,9 @@ import signal
 import psutil
 import pytest
 
-from support.processes import wait_for
+from support.processes import has_ended, wait_for, workers_of
 
 FITS = "SELECT array_agg(finished_at ORDER BY finished_at) FROM finished_fits"
-
-
-def workers_of(run):
-    return [each for each in run.children() if "spawn_main" in " ".join(each.cmdline())]
 
 
 def wait_until_busy(worker, run):
@@ -58,11 +54,11 @@ def test_a_worker_that_is_lost_in_a_fit_is_replaced(office, fault):
     with office.holding("finished_fits") as wait_until_held:
         run = office.start(SMALLAREA_FIT_TIMEOUT="6")
         wait_until_held()
-        (worker,) = workers_of(run)
+        _, worker = workers_of(run)
     wait_until_busy(worker, run)
     worker.kill() if fault == "killed" else worker.suspend()
     assert run.wait(120) == 0, run.stdout.read()
-    assert not worker.is_running()
+    assert has_ended(worker.pid)
     office.assert_published_once(office.expected)
 
 
@@ -83,11 +79,11 @@ def test_a_run_stopped_in_a_fit_exits_quietly(office, stop):
     with office.holding("finished_fits") as wait_until_held:
         run = office.start()
         wait_until_held()
-        (worker,) = workers_of(run)
+        _, worker = workers_of(run)
     wait_until_busy(worker, run)
     run.send_signal(stop)
     output = run.communicate(timeout=60)[0]
     assert run.returncode != 0
     assert "Traceback" not in output
-    assert not worker.is_running()
+    assert has_ended(worker.pid)
     assert office.value("SELECT array_agg(status) FROM runs") == ["failed"]

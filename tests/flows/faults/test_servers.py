@@ -7,7 +7,7 @@ import sys
 
 import psutil
 
-from support.processes import wait_for
+from support.processes import has_ended, wait_for, workers_of
 from support.servers import Postgres, Prefect
 
 
@@ -36,7 +36,7 @@ def test_a_run_outlives_a_restart_of_prefect(office, tmp_path):
     office.assert_published_once(office.expected)
 
 
-def test_a_dask_cluster_gives_the_same_numbers(office, tmp_path):
+def test_a_dask_cluster_gives_the_same_numbers_and_replaces_a_fit_that_hangs(office, tmp_path):
     def dask(*arguments):
         command = [
             sys.executable,
@@ -61,12 +61,15 @@ def test_a_dask_cluster_gives_the_same_numbers(office, tmp_path):
     address = wait_for(
         lambda: re.search(r"Scheduler at: +(\S+)", (tmp_path / "scheduler").read_text())
     )[1]
-    for _ in range(2):
-        dask("worker", address, "--nthreads", "1", "--no-nanny")
-    wait_for(lambda: (tmp_path / "worker").read_text().count("Registered to") == 2)
-    with office.holding("fits") as wait_until_held:
-        run = office.start(SMALLAREA_DASK_ADDRESS=address)
+    dask("worker", address, "--nthreads", "1")
+    nanny = office.started[-1]
+    wait_for(lambda: "Registered to" in (tmp_path / "worker").read_text())
+    with office.holding("finished_fits") as wait_until_held:
+        run = office.start(SMALLAREA_DASK_ADDRESS=address, SMALLAREA_FIT_TIMEOUT="6")
         wait_until_held()
-        assert not [each for each in run.children() if "spawn_main" in " ".join(each.cmdline())]
+        assert len(workers_of(run)) == 1
+        (fitting,) = [each for child in nanny.children() for each in workers_of(child)]
+        fitting.suspend()
     assert run.wait(120) == 0, run.stdout.read()
+    assert has_ended(fitting.pid)
     office.assert_published_once(office.expected)

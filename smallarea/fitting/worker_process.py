@@ -1,0 +1,77 @@
+"""How a worker process is made, and how it ends.
+
+Workers are forked from one process that has done their imports, and has no threads or connections.
+"""
+
+import gc
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Mapping
+from multiprocessing import forkserver
+from multiprocessing.context import BaseContext
+
+_FITTING = ["smallarea.fitting.quick_imports", "smallarea.fitting.jobs", "arviz_stats.base"]
+# It waits for the end of a pipe that only the worker holds, so it sees even `kill -9`.
+_SWEEP = 'trap "" TERM HUP INT; read _; kill -9 -"$1"; rm -rf "$2"'
+_sweepers: list["subprocess.Popen[bytes]"] = []
+
+
+def warm_start(*modules: str) -> BaseContext:
+    """Start the process that workers are forked from, unless it runs. It imports `modules` too."""
+    forkserver.set_forkserver_preload([*_FITTING, *modules])
+    # It must find the modules that we do, and none in the working folder.
+    ours = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
+    before = {name: os.environ[name] for name in ours if name in os.environ}
+    os.environ.update(ours)
+    try:
+        forkserver.ensure_running()
+    except OSError:
+        # Its socket is in the temporary folder, whose path may be too long for one.
+        return multiprocessing.get_context("spawn")
+    finally:
+        for name in ours:
+            del os.environ[name]
+        os.environ.update(before)
+    return multiprocessing.get_context("forkserver")
+
+
+def become_worker(environment: Mapping[str, str]) -> None:
+    """Take on the pool's environment, leave Ctrl-C to the parent, and leave nothing behind."""
+    gc.freeze()
+    gc.enable()
+    os.environ.clear()
+    os.environ.update(environment)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _sweep_up_afterwards()
+    threading.Thread(target=_follow_parent, daemon=True).start()
+
+
+def _sweep_up_afterwards() -> None:
+    """However this process ends, end the programs it started and delete its temporary files.
+
+    CmdStan would run on after a timeout, and its data file can hold reports.
+    """
+    os.setpgid(0, 0)
+    tempfile.tempdir = None
+    folder = tempfile.tempdir = os.environ["TMPDIR"] = tempfile.mkdtemp(prefix="smallarea-")
+    _sweepers.append(
+        subprocess.Popen(
+            ["/bin/sh", "-c", _SWEEP, "sweep", str(os.getpid()), folder],
+            env={"PATH": os.defpath},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+    )
+
+
+def _follow_parent() -> None:
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        os._exit(1)
