@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from smallarea.app.terminal import warn
-from smallarea.core.errors import ServiceError
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
@@ -31,48 +30,47 @@ def serve(
         if site:
             _start_site(database, site_host, site_port)
         if schedules:
-            _run_deployments(port)
+            _run_deployments(database, port)
         elif site:
             print("Press Ctrl-C to stop.", flush=True)
             threading.Event().wait()
 
 
 def _start_site(database: "Engine", host: str, port: int) -> None:
-    from waitress import create_server
-
-    from smallarea.app.site import create_site
+    from smallarea.app.site.server import site_server
     from smallarea.core.home import private_folder
+    from smallarea.core.settings import load_settings
     from smallarea.services.local_server import password_in
     from smallarea.store.accounts import list_accounts
 
     with database.connect() as connection:
-        if list_accounts(connection).empty:
+        if load_settings().site.oidc is None and list_accounts(connection).empty:
             warn("Nobody can sign in yet. Run `smallarea account add NAME --role analyst`.")
-    site = create_site(database, password_in(private_folder("site")))
-    try:
-        server = create_server(site, host=host, port=port, threads=8, ident=None)
-    except (OSError, ValueError) as error:
-        raise ServiceError(
-            f"The site cannot listen on {host}:{port}: {error}. See --site-port."
-        ) from None
+    server = site_server(database, password_in(private_folder("site")), host, port)
     threading.Thread(target=server.run, daemon=True).start()
     print(f"Review site: http://{host}:{getattr(server, 'effective_port', port)}", flush=True)
 
 
-def _run_deployments(port: int) -> None:
+def _run_deployments(database: "Engine", port: int) -> None:
     from smallarea.core.settings import load_settings
     from smallarea.services.prefect_server import prefect_api
 
     with prefect_api(port) as api:
-        from smallarea.flows import deployments
+        from smallarea.flows import deployments, interruptions
         from smallarea.flows.history import recorded_history
 
         with recorded_history(api):
-            runner = deployments.register(load_settings().schedule)
+            schedule = load_settings().schedule
+            served = deployments.register(schedule)
+            for note in interruptions.take_up(
+                database, served.deployments, served.cycles, schedule
+            ):
+                warn(note)
             if api.own is None:
                 print("The deployments are on the Prefect server in PREFECT_API_URL.")
             else:
                 print(f"Prefect UI: {api.url.removesuffix('/api')}")
                 print(f"  Sign in as admin:PASSWORD, with the one in {api.own.folder / 'password'}")
             print("Press Ctrl-C to stop.", flush=True)
-            deployments.run_forever(runner)
+            for name in deployments.run_forever(served):
+                warn(f"The run '{name}' was cut short. A cycle runs again when `serve` is back.")

@@ -23,6 +23,21 @@ _NO_TELEMETRY = {
 }
 # The command prints its own results and errors. Logs, tracebacks included, go to the UI.
 _QUIET_TERMINAL = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+_SERVICES = {
+    # This server stops with `serve`, and only a run that it had scheduled can be made up.
+    "SCHEDULER_MIN_RUNS": "12",
+    "SCHEDULER_MAX_SCHEDULED_TIME": "P400D",
+    # By default each of a task's states is written by itself.
+    "TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
+    "EVENT_PERSISTER_BATCH_SIZE": "200",
+    # These look, every few seconds, for things that our flows never make.
+    "CLEANUP_RECONCILER_LOOP_SECONDS": "300",
+    "FOREMAN_LOOP_SECONDS": "60",
+    "PAUSE_EXPIRATIONS_LOOP_SECONDS": "300",
+    "REPOSSESSOR_LOOP_SECONDS": "300",
+    "LATE_RUNS_LOOP_SECONDS": "60",
+}
 
 
 @dataclass(frozen=True)
@@ -50,6 +65,9 @@ def prefect_api(port: int | None = None) -> Iterator[PrefectApi]:
     with local_server("Prefect", folder, lambda free: _launch(folder, free), port) as server:
         settings = _client_settings(folder, server.port)
         os.environ.update(settings)
+        # The user's profiles describe some other server.
+        for name in ("PREFECT_PROFILE", "PREFECT_PROFILES_PATH"):
+            os.environ.pop(name, None)
         # A proxy named in the environment must not be asked for this machine's own address.
         for name in ("NO_PROXY", "no_proxy"):
             os.environ[name] = ",".join(filter(None, [os.environ.get(name), LOOPBACK]))
@@ -77,7 +95,7 @@ def _launch(folder: Path, port: int) -> tuple[list[str], Mapping[str, str]]:
         # Otherwise the UI is copied into Prefect's installation, which may be read-only.
         "PREFECT_UI_STATIC_DIRECTORY": str(folder / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-    }
+    } | {f"PREFECT_SERVER_SERVICES_{name}": value for name, value in _SERVICES.items()}
     server = ["uvicorn", "--factory", "prefect.server.api.server:create_app", "--no-access-log"]
     address = ["--host", LOOPBACK, "--port", port, "--timeout-graceful-shutdown", 5]
     command = launch.command(sys.executable, "-P", "-m", *server, *address)
