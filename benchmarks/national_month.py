@@ -5,22 +5,14 @@ Memory is the peak of the command, its workers and both servers together.
 """
 
 import argparse
-import subprocess
-import sys
-import time
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
 
-import psutil
-from office import MONTH, office, own_home
+from office import MONTH, office, own_home, warm_up
 from sqlalchemy import Engine, text
+from timing import Timing, timed
 
 from smallarea.fitting.workers import available_cores
 from smallarea.services.prefect_server import prefect_api
 
-_COMMAND = [Path(sys.executable).with_name("smallarea"), "run", "--survey", "ces", "--month", MONTH]
 # Two closings a month for 20 years, each a copy of the trial's rows, with inputs for those years.
 _TWENTY_YEARS = """
 SET LOCAL smallarea.loading = 'on';
@@ -44,48 +36,10 @@ UPDATE runs SET release_id = r.release_id FROM releases r WHERE r.run_id = runs.
 _COPIED = ("ces_estimates", "ces_direct_used", "review_items", "fits")
 
 
-@dataclass(frozen=True)
-class Timing:
-    wall: float
-    fits: float
-    gigabytes: float
-
-    def __str__(self) -> str:
-        return f"{self.wall:.1f} s, fits {self.fits:.1f} s, peak {self.gigabytes:.2f} GB"
-
-
-def timed(database: Engine, model: str, workers: int) -> Timing:
-    """Run the month as a new trial, with no finished fit to reuse."""
-    with database.begin() as connection:
-        connection.execute(text("DELETE FROM finished_fits"))
-    options = ["--model", model, "--workers", str(workers), "--trial", f"t{time.time_ns()}"]
-    started, peak = time.perf_counter(), 0.0
-    with subprocess.Popen([*map(str, _COMMAND), *options], stdout=subprocess.DEVNULL) as run:
-        while run.poll() is None:
-            peak = max(peak, _gigabytes())
-            with suppress(subprocess.TimeoutExpired):
-                run.wait(2)
-    wall = time.perf_counter() - started
-    if run.returncode:
-        sys.exit("The run failed.")
-    with database.connect() as connection:
-        last = "SELECT sum(seconds) FROM fits GROUP BY release_id ORDER BY release_id DESC"
-        return Timing(wall, connection.scalar(text(last)), peak)
-
-
-def fastest(database: Engine, model: str, workers: int, repeats: int) -> Timing:
+def fastest(database: Engine, model: str, workers: int, repeats: int = 1) -> Timing:
     """Return the best of a few runs, since a shared machine's speed drifts."""
-    runs = (timed(database, model, workers) for _ in range(repeats))
-    return min(runs, key=lambda each: each.wall)
-
-
-def _gigabytes() -> float:
-    """Add up every process that this one started, with shared pages counted once."""
-    total, own = 0, psutil.Process()
-    for process in own.children(recursive=True):
-        with suppress(psutil.Error):
-            total += process.memory_full_info().pss
-    return total / 2**30
+    command = ("run", "--month", MONTH, "--model", model, "--workers", workers)
+    return min((timed(database, *command) for _ in range(repeats)), key=lambda each: each.wall)
 
 
 def add_twenty_years(database: Engine) -> None:
@@ -103,31 +57,38 @@ def add_twenty_years(database: Engine) -> None:
         connection.execute(text("CHECKPOINT"))
 
 
+def scaling(database: Engine, model: str, repeats: int) -> Timing:
+    """Print how a month uses its cores, and return its timing on all of them."""
+    cores = available_cores()
+    runs = {count: fastest(database, model, count, repeats) for count in {1, 2, cores}}
+    for count, run in runs.items():
+        print(f"{model}, --workers {count}: {run}")
+    month = runs[cores]
+    print(f"{model}: {month.wall * cores / month.fits:.2f} times its fits' CPU time per core")
+    print(f"{model}: two workers are {runs[1].wall / runs[2].wall:.2f} times one", flush=True)
+    return month
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--domains", type=int, default=5000)
-    parser.add_argument("--model", default="cfhg")
+    parser.add_argument("--model", nargs="+", default=["pooled", "cfhg"])
     parser.add_argument("--skip", nargs="+", choices=["history", "tenfold"], default=[])
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=1)
     options, cores = parser.parse_args(), available_cores()
+    last = options.model[-1]
     with own_home(), prefect_api() as api:
+        warm_up(api, options.model)
         with office(options.domains) as database:
-            api.wait()
-            run = partial(fastest, database, options.model, repeats=options.repeats)
-            # One run more, since the first may compile.
-            month = run(cores, repeats=options.repeats + 1)
-            one, two = (month if n == cores else run(n) for n in (1, 2))
-            # With a core to itself, a fit's time is its CPU time.
-            print(f"{cores} workers: {month}; {month.wall * cores / one.fits:.2f} times fits/cores")
-            print(f"1 worker: {one}; two are {one.wall / two.wall:.2f} times as fast", flush=True)
+            *_, month = (scaling(database, model, options.repeats) for model in options.model)
             if "history" not in options.skip:
                 add_twenty_years(database)
-                old = run(cores)
-                print(f"20 years stored: {old}; {old.wall / month.wall:.2f} times", flush=True)
+                old = fastest(database, last, cores, options.repeats)
+                print(f"{last}, 20 years stored: {old}; {old.wall / month.wall:.2f} times")
         if "tenfold" not in options.skip:
             with office(10 * options.domains) as database:
-                large = timed(database, options.model, cores)
-                print(f"Ten times the domains: {large}; {large.wall / month.wall:.1f} times")
+                large = fastest(database, last, cores)
+                print(f"{last}, tenfold domains: {large}; {large.wall / month.wall:.1f} times")
 
 
 if __name__ == "__main__":

@@ -8,16 +8,18 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 from sqlalchemy import Engine, text
+from timing import timed
 
 from smallarea.ces.inputs import DOMAIN
 from smallarea.core.months import month_range
 from smallarea.core.settings import Settings
 from smallarea.evaluation.simulators.ces import STATES, noisy_direct
+from smallarea.services.prefect_server import PrefectApi
 from smallarea.store.database import open_database
 from smallarea.store.frames import copy_rows
 
 MONTH = "2024-10"
-_CALENDAR = month_range("2019-09", "2025-03")
+_CALENDAR = month_range("2019-09", "2025-09")
 _INDUSTRIES = [f"{number}110000" for number in range(11, 34)]
 
 
@@ -32,7 +34,7 @@ def own_home() -> Iterator[None]:
 
 
 @contextmanager
-def office(domains: int) -> Iterator[Engine]:
+def office(domains: int, industries: int = len(_INDUSTRIES)) -> Iterator[Engine]:
     """Yield a new database, with five years of census and direct estimates from a year back.
 
     Commands started inside the block use it.
@@ -45,7 +47,7 @@ def office(domains: int) -> Iterator[Engine]:
         os.environ["SMALLAREA_DATABASE_URL"] = url
         with open_database(Settings.model_validate({"database_url": url})) as database:
             rng = np.random.default_rng(1)
-            census = _census(domains, rng)
+            census = _census(domains, industries, rng)
             direct = noisy_direct(census[census["month"] >= "2023-09"], rng)
             with database.begin() as connection:
                 connection.execute(text("SET LOCAL smallarea.loading = 'on'"))
@@ -56,9 +58,17 @@ def office(domains: int) -> Iterator[Engine]:
             yield database
 
 
-def _census(count: int, rng: np.random.Generator) -> pd.DataFrame:
+def warm_up(api: PrefectApi, models: list[str]) -> None:
+    """Run one small industry, since a model's first run compiles it and a server's is slow."""
+    with office(40, industries=1) as database:
+        api.wait()
+        for model in models:
+            timed(database, "run", "--month", MONTH, "--model", model, "--workers", 1)
+
+
+def _census(count: int, industries: int, rng: np.random.Generator) -> pd.DataFrame:
     areas = ["00000", *(str(10000 + number) for number in range(count // 1000))]
-    domains = pd.MultiIndex.from_product([areas, STATES, _INDUSTRIES])[:count]
+    domains = pd.MultiIndex.from_product([areas, STATES, _INDUSTRIES[:industries]])[:count]
     domains = domains.swaplevel(0, 1).set_names(DOMAIN)
     size = rng.lognormal(np.where(domains.get_level_values("area") == "00000", 11, 9), 1)
     angle = np.arange(len(_CALENDAR)) * np.pi / 6 + domains.codes[2][:, None]
