@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # mypy and import-linter need the package as it is installed, with the top-level folders inside.
 STAGE ?= build/stage
-.PHONY: install demo test lint format
+.PHONY: install demo test test-lowest lint format
 
 install: .venv/installed
 
@@ -20,6 +20,9 @@ demo: install
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-lowest:
+	PYTHON=$(PYTHON) .ci/lowest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
