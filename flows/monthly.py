@@ -15,7 +15,7 @@ from smallarea.operations.planning import built_on, needs_final, scheduled_month
 from smallarea.store.database import open_database
 from smallarea.store.runs import recorded_run
 from smallarea.store.status import stale_months
-from smallarea.tasks import fits, inputs, releases
+from smallarea.tasks import fits, inputs, releases, seasonal
 
 
 @flow(**options("monthly run", "{survey} {month} {closing}"))
@@ -51,6 +51,7 @@ def monthly_run(
         jobs = fits.plan_fits(request, reading, fitter.plans.pop(month, None))
         results = [future.result() for future in fitter.start(jobs)]
         release = releases.assemble(request, reading, results)
+        release = seasonal.adjust(database, run_id, request, release)
         published = releases.publish(database, run_id, request, release)
         return releases.report(database, request, published, release, findings)
 
