@@ -15,7 +15,7 @@ from smallarea.app.options import (
     listed,
 )
 from smallarea.app.run_commands import prefect_session
-from smallarea.app.terminal import show_table
+from smallarea.app.terminal import show_table, warn
 from smallarea.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -91,6 +91,8 @@ def evaluate(
         print(f"\nBacktest {number}. Errors are in jobs, and a share is of the direct estimate's.")
         for title, table in found.headlines.items():
             show_table(table, title)
+        for warning in found.warnings(settings.level):
+            warn(warning)
         print(
             f"\nRecommended for smallarea.toml:\n\n{found.settings}\nSee {folder / 'report.html'}"
         )

@@ -40,6 +40,7 @@ def estimates(direct_sd, model_sd, respondents, industry="20000000", seed=0, sta
         lower=level - 100,
         upper=level + 100,
         flagged=False,
+        in_total=industry != "31000000",
         benchmark_month="2024-09",
     )
 
@@ -100,7 +101,12 @@ def test_a_total_counts_nested_domains_once_and_is_scored_only_if_its_parts_all_
     codes = ("20000000", "30000000", "31000000")
     parts = [estimates(0.01, 0.001, 9, code, states=3) for code in codes]
     total = parts[0].assign(
-        industry="00000000", method="aggregate", employment=2e5 + 70, lower=2e5 - 1, upper=3e5
+        industry="00000000",
+        method="aggregate",
+        in_total=False,
+        employment=2e5 + 70,
+        lower=2e5 - 1,
+        upper=3e5,
     )
     total.loc[total["state"] == "000", ["employment", "lower"]] = 2.5e5
     found = backtest(["00020000000", "00131000000"], a=[*parts, total])
@@ -108,3 +114,12 @@ def test_a_total_counts_nested_domains_once_and_is_scored_only_if_its_parts_all_
     assert list(published.loc["a", ["total_error", "total_coverage"]]) == [70, 1]
     direct = sum(part.groupby("state")["direct_ratio"].prod() - 1 for part in parts[:2])
     assert published.loc[DIRECT, "total_error"] == pytest.approx(1e5 * direct[1:].abs().mean())
+
+
+def test_the_best_model_is_warned_of_if_it_loses_or_does_not_cover():
+    assert backtest(a=[estimates(0.01, 0.001, 9)]).warnings(0.9) == []
+    poor = estimates(0.001, 0.01, 9).assign(model_ratio_lower=1.1, model_ratio_upper=1.2)
+    assert backtest(a=[poor]).warnings(0.9) == [
+        "The direct estimate does better than a.",
+        "The 90% intervals of a cover only 0%.",
+    ]

@@ -46,8 +46,10 @@ def expected_variances(sample: MatchedSample) -> tuple[Floats, Floats]:
         sample.rows[name].to_numpy(dtype=float)
         for name in ("weight", "employment", "previous_employment")
     )
-    industry = pd.factorize(sample.domains.get_level_values("industry"))[0]
-    cell = pd.factorize(sample.domains.droplevel("area"))[0][domain]
+    state, industry = (
+        pd.factorize(sample.domains.get_level_values(name))[0] for name in ("state", "industry")
+    )
+    cell = (state * (industry.max(initial=0) + 1) + industry)[domain]
     top, bottom = weight * current, weight * previous
     ratio = np.bincount(cell, top)[cell] / np.bincount(cell, bottom)[cell]
     # Where all reports move alike, rounding must not pass for a tiny variance.

@@ -1,13 +1,13 @@
 """CES estimates against the true levels."""
 
-from collections import defaultdict
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from smallarea.ces.industries import ALL_INDUSTRIES, outermost
+from smallarea.ces.industries import ALL_INDUSTRIES
 from smallarea.ces.inputs import DOMAIN
+from smallarea.ces.structure import Structure
+from smallarea.core.arrays import Bools
 from smallarea.core.errors import InputError
 from smallarea.core.settings import Settings
 from smallarea.evaluation.backtests.measures import DIRECT, interval_score, size_class
@@ -18,9 +18,11 @@ _AREA_MONTH = ["month", "state", "area"]
 def scored(estimates: pd.DataFrame, truth: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Return the errors of one model's cycle, and of its input, by domain or total and month.
 
-    Each comes twice: as `published`, and had every domain taken the model.
+    Each comes twice: as `published`, and had every domain taken the model. `estimates` also
+    has each month's `benchmark_month`, and marks the domains that are `in_total`.
     """
-    rows = with_truth(estimates, truth)
+    counts = estimates.groupby(_AREA_MONTH)["in_total"].transform("sum").to_numpy()
+    rows = with_truth(estimates.assign(total_parts=counts), truth)
     if rows.empty:
         raise InputError("No domain has a census level in every month of the cycle.")
     counted = rows.assign(respondents=rows["respondents"].where(rows["direct_ratio"].notna()))
@@ -66,16 +68,16 @@ def scored(estimates: pd.DataFrame, truth: pd.DataFrame, settings: Settings) -> 
     return pd.concat(found, ignore_index=True)
 
 
+def in_total(estimates: pd.DataFrame, structure: Structure) -> Bools:
+    """Mark the rows of a month that their area's all-industry total adds up."""
+    totals = np.flatnonzero(structure.rows.get_level_values("industry") == ALL_INDUSTRIES)
+    counted = structure.domains[structure.matrix[totals].sum(axis=0) > 0]
+    return np.asarray(pd.MultiIndex.from_frame(estimates[DOMAIN]).isin(counted))
+
+
 def with_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     """Add true levels and ratios to one cycle's domains, leaving out any that lacks a month."""
     rows = estimates[estimates["method"] != "aggregate"].sort_values([*DOMAIN, "month"])
-    industries = defaultdict(set)
-    domains = list(zip(*(rows[key].tolist() for key in DOMAIN), strict=True))
-    for state, area, industry in domains:
-        industries[state, area].add(industry)
-    parts = {place: outermost(frozenset(codes)) for place, codes in industries.items()}
-    rows["in_total"] = [industry in parts[state, area] for state, area, industry in domains]
-    rows["total_parts"] = rows.groupby(_AREA_MONTH)["in_total"].transform("sum")
     true = truth[truth["employment"] > 0].rename(columns={"employment": "true_level"})
     rows = rows.merge(true[["month", *DOMAIN, "true_level"]], validate="one_to_one")
     rows = rows[rows.groupby(DOMAIN)["month"].transform("size") == estimates["month"].nunique()]

@@ -9,10 +9,12 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection, text
 
+from smallarea.ces import stored
 from smallarea.ces import survey as ces
 from smallarea.core.errors import InputError
 from smallarea.core.months import add_months, month_range
 from smallarea.core.settings import Settings
+from smallarea.evaluation.backtests.ces_scoring import in_total
 from smallarea.evaluation.backtests.measures import DIRECT
 from smallarea.evaluation.backtests.scores import SCORERS, Backtest, summarise
 from smallarea.fitting.jobs import FitJob, FitResult
@@ -22,11 +24,10 @@ from smallarea.inputs.reading import read_as
 from smallarea.inputs.validation.findings import stop_if_broken
 from smallarea.monthly.survey import Reading, get_survey
 from smallarea.store.frames import copy_rows, query, to_json
-from smallarea.store.loads import rows_in_force
 from smallarea.store.releases import Fitted
-from smallarea.store.snapshot import Snapshot
+from smallarea.store.snapshot import Snapshot, latest_marks
 
-_ADDED = ["month", "benchmark_month"]
+_ADDED = ["month", "benchmark_month", "in_total"]
 
 
 @dataclass
@@ -78,9 +79,10 @@ class Replay:
                 month=month, model=model, seconds=seconds
             )
         )
-        self.estimates.append(
-            release.estimates.assign(month=month, benchmark_month=release.benchmark)
-        )
+        estimates = release.estimates.assign(month=month, benchmark_month=release.benchmark)
+        if request.survey == "ces":
+            estimates["in_total"] = in_total(estimates, planned.reading.inputs.structure)
+        self.estimates.append(estimates)
         if planned.reading.has_reports:
             direct = planned.reading.inputs.direct
             self.derived.append(direct[direct["month"] == month])
@@ -132,7 +134,7 @@ def true_levels(
     if file is not None:
         truth = read_as(file, CENSUS if survey == "ces" else JOLTS_TRUTH)
     elif survey == "ces":
-        truth = rows_in_force(connection, CENSUS, months[0], months[-1])
+        truth = stored.census(Snapshot(connection, latest_marks(connection)), months[0], months[-1])
     else:
         raise InputError(
             "JOLTS has no census. Give --truth: month, element, state, industry, level."

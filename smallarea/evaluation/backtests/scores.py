@@ -18,6 +18,7 @@ from smallarea.evaluation.backtests.measures import DIRECT, clearly_ahead, gaps
 LOSSES = {"ces": "change_error", "jolts": "rmse"}
 PUBLISHED = "published_"
 SCORERS = {"ces": ces_scoring.scored, "jolts": jolts_scoring.scored}
+_SHORTFALL = 0.05
 _BREAKDOWNS = {
     "by_cycle": "cycle",
     "by_industry": "industry",
@@ -76,6 +77,22 @@ class Backtest:
         shown = [column for column in published if str(column).endswith(ends)]
         own = [column for column in shown if not str(column).endswith(("_coverage", "fallbacks"))]
         return {"As published": published[shown], "The model in every domain": everywhere[own]}
+
+    def warnings(self, level: float) -> list[str]:
+        """Say what is wrong with the best model as published, since it may still be poor."""
+        scores = self.tables.get(f"{PUBLISHED}overall", self.tables["overall"]).set_index("model")
+        best, loss, said = scores.loc[[self.best]].iloc[0], LOSSES[self.survey], []
+        if best[loss] > scores[loss][DIRECT]:
+            said.append(f"The direct estimate does better than {self.best}.")
+        if best["coverage"] < level - _SHORTFALL:
+            said.append(
+                f"The {level:.0%} intervals of {self.best} cover only {best['coverage']:.0%}."
+            )
+        if best["fallbacks"] > best["fits"] / 10:
+            said.append(
+                f"{self.best} fell back in {best['fallbacks']:.0f} of {best['fits']:.0f} fits."
+            )
+        return said
 
 
 def summarise(survey: str, rows: pd.DataFrame, fits: pd.DataFrame, settings: Settings) -> Backtest:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from smallarea.ces.from_reports.atypical import added_back
 from smallarea.ces.from_reports.month import with_direct_estimates
 from smallarea.ces.inputs import DOMAIN, CesInputs, Window
 from smallarea.ces.jobs import job_rows, plan_fits
@@ -22,7 +23,8 @@ from smallarea.fitting.request import Request
 from smallarea.fitting.rows import domain_rows
 
 _BENCHMARK, _MONTHS, _SAMPLES = "2024-09", 12, 120
-_MODELS = ("fh", "unit_linear", "unit_normal", "unit_mixture")
+_MODELS = ("fh", "pooled", "unit_linear", "unit_normal", "unit_mixture")
+_AS_RATIOS = {"estimate": "model_ratio", "lower": "model_ratio_lower", "upper": "model_ratio_upper"}
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,8 @@ def _estimates(draw: _Draw) -> pd.DataFrame:
     found = []
     for pairing in PAIRINGS:
         inputs = with_direct_estimates(draw.inputs, CesSettings(pairing=pairing))
-        direct = inputs.direct.set_index(DOMAIN).drop(STATEWIDE, level="area")
+        direct = added_back(inputs.direct.set_index(DOMAIN), inputs.atypical)
+        direct = direct.drop(STATEWIDE, level="area")
         half_width = ndtri(0.95) * np.sqrt(direct["variance"].fillna(0.0))
         estimates = {
             "replicate variance": pd.DataFrame(
@@ -118,4 +121,6 @@ def _fitted(draw: _Draw, inputs: CesInputs, model: str, pairing: Pairing) -> pd.
     settings = Settings(seed=seed, sampling=draw.study.sampling, ces=ces)
     job = plan_fits(inputs, Request("ces", inputs.window.month, "final", settings))[-1]
     domains = inputs.benchmark().index
-    return domain_rows(run_fit(job), settings).set_axis(domains[job_rows(domains, job)])
+    rows = domain_rows(run_fit(job), settings).set_axis(domains[job_rows(domains, job)])
+    whole = added_back(rows.rename(columns=_AS_RATIOS), inputs.atypical)
+    return whole.rename(columns={ratio: name for name, ratio in _AS_RATIOS.items()})
