@@ -35,20 +35,21 @@ def protected(
         marks = month.set_index(DOMAIN)["suppressed"].reindex(structure.rows)
         reasons = reasons.fillna(pd.Series(marks.to_numpy(), dtype="str"))
     size = structure.matrix @ structure.benchmark
-    sums = [
+    exact = [(each.whole, each.parts) for each in structure.sums if each.exact]
+    near = [
         (each.whole, each.parts)
         for each in structure.sums
-        if each.exact or size[list(each.parts)].sum() >= disclosure.NEARLY_WHOLE * size[each.whole]
+        if not each.exact
+        and size[list(each.parts)].sum() >= disclosure.NEARLY_WHOLE * size[each.whole]
     ]
-    hidden = disclosure.protect(reasons.notna().to_numpy(), sums, level)
+    reasons = disclosure.with_complements(reasons, exact, near, level)
+    hidden, sums = reasons.notna().to_numpy(), exact + near
     direct = rows["direct_ratio"].to_numpy(dtype=float)
     # Withholding hides nothing of a domain that is published direct.
     cost = np.where(rows["method"] == "direct", np.inf, level)
     order = structure.rows.get_indexer(pd.MultiIndex.from_frame(estimates[DOMAIN]))
     return estimates.assign(
-        suppressed=disclosure.with_complements(reasons, hidden)
-        .iloc[order]
-        .set_axis(estimates.index),
+        suppressed=reasons.iloc[order].set_axis(estimates.index),
         withheld=disclosure.withheld(thin, hidden, direct, sums, cost)[order],
     )
 

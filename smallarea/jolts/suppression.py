@@ -35,20 +35,20 @@ def protected(estimates: pd.DataFrame, inputs: JoltsInputs, rule: Disclosure) ->
             reasons.isna() & _on_hidden_employment(cells, inputs), "ces_employment"
         )
     level = cells["level"].to_numpy()
-    sums = [
-        (whole, parts)
+    shares = {
+        (whole, parts): level[list(parts)].sum() / level[whole]
         for whole, parts in relations(cells, inputs.regions, inputs.industries)
-        if level[list(parts)].sum() >= disclosure.NEARLY_WHOLE * level[whole]
-    ]
-    hidden = disclosure.protect(reasons.notna().to_numpy(), sums, level)
+    }
+    sums = [each for each, share in shares.items() if share >= disclosure.NEARLY_WHOLE]
+    exact = [each for each in sums if np.isclose(shares[each], 1, rtol=1e-9)]
+    reasons = disclosure.with_complements(reasons, exact, sorted(set(sums) - set(exact)), level)
+    hidden = reasons.notna().to_numpy()
     withheld = disclosure.withheld(
         cells["thin"].to_numpy(), hidden, cells["direct"].to_numpy(), sums, level
     )
     cell = groups.ngroup().to_numpy()
     return estimates.assign(
-        suppressed=disclosure.with_complements(reasons, hidden)
-        .iloc[cell]
-        .set_axis(estimates.index),
+        suppressed=reasons.iloc[cell].set_axis(estimates.index),
         withheld=withheld[cell],
     )
 

@@ -1,6 +1,7 @@
 """Which cells must not be released, and which others must go with them."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -85,8 +86,13 @@ def withheld(thin: Bools, hidden: Bools, direct: Floats, sums: Sums, cost: Float
     return thin | (protect(sampled & (thin | hidden), among, cost) & ~hidden)
 
 
-def with_complements(reasons: "pd.Series[str]", hidden: Bools) -> "pd.Series[str]":
-    """Give the cells hidden only to protect others their own reason."""
+def with_complements(
+    reasons: "pd.Series[str]", exact: Sums, near: Sums, cost: Floats
+) -> "pd.Series[str]":
+    """Suppress further cells, with their own reason, against the `exact` and the `near` sums."""
+    hidden = protect(reasons.notna().to_numpy(), exact, cost)
+    if near:
+        hidden = protect(hidden, [*exact, *near], cost)
     return reasons.mask(reasons.isna() & hidden, "complement")
 
 
@@ -126,11 +132,15 @@ def recoverable(hidden: Bools, equations: Floats) -> Bools:
 
 def _protect_table(marked: Bools, equations: Floats, cost: Floats) -> Bools:
     hidden, involves = marked.copy(), equations != 0
+    # Sums that only nearly hold can imply that a cell is zero, which no pattern would change.
+    free = cache(lambda: ~recoverable(np.ones_like(marked), equations))
     while True:
         lone = np.flatnonzero(involves[:, hidden].sum(axis=1) == 1)
         if len(lone):
             sums = involves[lone[:1]]
-        elif (exposed := recoverable(hidden, equations)).any():
+        elif (exposed := recoverable(hidden, equations)).any() and (
+            exposed := exposed & free()
+        ).any():
             sums = involves[involves[:, exposed].any(axis=1)]
         else:
             return hidden

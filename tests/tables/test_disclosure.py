@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
 from smallarea.core.settings.tables import Disclosure
-from smallarea.tables.disclosure import protect, sensitive_cells
+from smallarea.tables.disclosure import protect, sensitive_by_employer, sensitive_cells
 
 
 def test_the_respondent_and_dominance_rules():
@@ -14,6 +15,14 @@ def test_the_respondent_and_dominance_rules():
     assert list(reasons) == ["respondents", "dominance", "", ""]
     stricter = Disclosure(min_respondents=0, dominance_reports=2)
     assert list(sensitive_cells(*cells, stricter).fillna("")) == ["", "dominance", "dominance", ""]
+
+
+def test_an_employer_dominates_by_all_its_establishments():
+    reports = pd.DataFrame({"employment": [45.0, 45, 2, 2, 2], "counted": True})
+    cell = (np.zeros(5, dtype=int), np.array([5.0]), np.array([100.0]), Disclosure())
+    assert sensitive_by_employer(reports, *cell).isna().all()
+    owned = reports.assign(employer=["a", "a", None, None, "b"])
+    assert list(sensitive_by_employer(owned, *cell)) == ["dominance"]
 
 
 @pytest.mark.parametrize("seed", range(15))
