@@ -83,14 +83,16 @@ class Structure:
 
     def added_up(self, values: Floats) -> Floats:
         """Return the domains' levels with each whole replaced by the sum of its parts."""
-        return self.constraints.reconciled(values, np.abs(values), self.finest)[0]
+        sums, added = self.constraints, self.constraints.cells @ values
+        return added if sums.hold_for(added) else sums.reconciled(added, np.abs(added), self.finest)[0]
 
     def coherent(self, levels: Floats, variance: Floats | float = 0.0) -> Floats:
         """Return levels that add up. Those with no variance, as in a census, move last."""
         known = np.isfinite(levels)
         filled = np.where(known, levels, 1.0)
-        found = self.constraints.among(known).reconciled(filled, variance + 1e-6 * filled)[0]
-        return np.where(known, found, np.nan)
+        if (sums := self.constraints.among(known)).hold_for(filled):
+            return levels
+        return np.where(known, sums.reconciled(filled, variance + 1e-6 * filled)[0], np.nan)
 
 
 def _sums_among(

@@ -17,7 +17,7 @@ from smallarea.core.errors import FitError
 _HELD = 1e-7
 # No part loses more than this share of itself to the others.
 _MOST_LOST = 0.9
-_CLOSE_ENOUGH = 0.01
+_ROUNDING_ERROR, _CLOSE_ENOUGH = 1e-6, 0.01
 _PRIOR_COMMON_SHARE, _PRIOR_SUMS, _MOST_COMMON = 0.5, 5, 0.95
 
 
@@ -64,7 +64,7 @@ class Constraints:
             # The later passes take up rounding error.
             for _ in range(3):
                 fitted = fitted - gain @ (matrix @ fitted - target)
-            broken = ~met & (bounds @ fitted < least - 1e-6)
+            broken = ~met & (bounds @ fitted < least - _ROUNDING_ERROR)
             if not (positive and broken.any()):
                 break
             met |= broken
@@ -75,7 +75,11 @@ class Constraints:
             raise FitError(
                 "The estimates are too far apart to be made to add up. Check their inputs."
             )
-        return fitted, csr_array(eye_array(size) - gain @ matrix)
+        return fitted, csr_array(eye_array(size, format="csr") - gain @ matrix)
+
+    def hold_for(self, values: Floats) -> bool:
+        missed = np.r_[np.abs(self.exact @ values), -(self.open @ values)]
+        return bool(missed.max(initial=0) <= _ROUNDING_ERROR)
 
     def among(self, known: Bools) -> "Constraints":
         """Return the sums that involve only the `known` values."""
