@@ -78,7 +78,7 @@ def benchmarked(
         doubt = errors[each].fillna(0.0).to_numpy() ** 2
         levels[each] = structure.coherent(levels[each].to_numpy(), doubt)
     previous = levels[before] if before else start.fillna(table["previous_employment"])
-    previous[:] = structure.coherent(previous.to_numpy())
+    previous = pd.Series(structure.coherent(previous.to_numpy()), previous.index)
     previous_se = errors[before] if before else 0 * previous
     is_census = counted[month].notna()
     table = table.assign(

@@ -11,7 +11,7 @@ from smallarea.ces.events import without_past_events
 from smallarea.ces.from_reports import month as from_reports
 from smallarea.ces.from_reports.atypical import added_back
 from smallarea.ces.from_reports.estimator import influential_reports
-from smallarea.ces.inputs import DOMAIN, CesInputs, Window
+from smallarea.ces.inputs import DOMAIN, CesInputs, Window, YearAgo
 from smallarea.ces.jobs import plan_fits
 from smallarea.ces.suppression import protected
 from smallarea.ces.totals import with_year_changes
@@ -149,5 +149,5 @@ SURVEY = Survey(
     validate,
     plan,
     assemble,
-    lambda inputs: replace(inputs, previous=None),
+    lambda inputs: replace(inputs, previous=None, year_ago=YearAgo()),
 )

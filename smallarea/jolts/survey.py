@@ -132,5 +132,12 @@ def assemble(
 
 
 SURVEY = Survey(
-    (JOLTS_DIRECT, JOLTS_REPORTS), read, validate_reports, derive, validate, plan_fits, assemble
+    (JOLTS_DIRECT, JOLTS_REPORTS),
+    read,
+    validate_reports,
+    derive,
+    validate,
+    plan_fits,
+    assemble,
+    lambda inputs: replace(inputs, earlier={}),
 )

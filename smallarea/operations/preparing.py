@@ -1,11 +1,11 @@
 """Checking a month's inputs in a process of their own, and planning its fits only once."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from functools import partial
 from typing import Any
 
-import cloudpickle  # type: ignore[import-untyped]
 import pandas as pd
 
 from smallarea.fitting.jobs import FitJob
@@ -45,13 +45,7 @@ def plan(request: Request, inputs: Any, earlier: Plan | None = None) -> Plan:
 def _run_in(
     checker: Workers, request: Request, checks: Callable[[], list[Finding]]
 ) -> list[Finding]:
-    # Inputs may hold functions that have no name, which plain pickling refuses.
-    return checker.call(_run, cloudpickle.dumps(checks), f"Validating {request.label}", None)
-
-
-def _run(pickled: bytes) -> list[Finding]:
-    findings: list[Finding] = cloudpickle.loads(pickled)()
-    return findings
+    return checker.call(operator.call, checks, f"Validating {request.label}", None)
 
 
 def _same(one: Any, other: Any) -> bool:

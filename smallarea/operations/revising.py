@@ -34,7 +34,7 @@ def rechain_from(
             break
         run, now = last_run_of(connection, source.release_id), latest_marks(connection)
         fresh = ["ces_releases", "decisions", *([CENSUS.name] if benchmark else [])]
-        marks = dict.fromkeys(now, 0) | run.marks | {name: now[name] for name in fresh}
+        marks = run.marks | {name: now[name] for name in fresh}
         snapshot = Snapshot(connection, marks, reads=list(run.reads), loads=set(run.load_ids))
         request = replace(run.request, action="rechain")
         release = rechained(snapshot, request, benchmark or source.benchmark or "")

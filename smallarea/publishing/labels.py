@@ -9,10 +9,11 @@ from sqlalchemy import Connection
 
 from smallarea.ces.industries import TOTALS
 from smallarea.core.states import STATES
+from smallarea.jolts.codes import NAMES
 from smallarea.store.codes import loaded_names
 
 _BUILT_IN = {
-    **{("industry", code): name for code, name in TOTALS.items()},
+    **{("industry", code): name for code, name in (TOTALS | NAMES).items()},
     **{("state", code): state.name for code, state in STATES.items()},
     **{("state", "00"): "United States", ("state", "NE"): "Northeast", ("state", "MW"): "Midwest"},
     **{("state", "SO"): "South", ("state", "WE"): "West"},

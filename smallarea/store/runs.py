@@ -12,6 +12,7 @@ from smallarea.core.errors import InputError
 from smallarea.core.settings import parse_settings
 from smallarea.fitting.provenance import program_hashes, run_fingerprint, versions
 from smallarea.fitting.request import Request
+from smallarea.inputs.kinds import KINDS
 from smallarea.inputs.validation.findings import Finding
 from smallarea.store.frames import copy_rows, to_json
 from smallarea.store.sessions import lift_time_limits
@@ -124,8 +125,10 @@ def stored_run(connection: Connection, run_id: int) -> StoredRun:
         raise InputError(f"There is no run {run_id}. `smallarea status` lists them.")
     settings = parse_settings(row.settings)
     request = Request(row.survey, row.month, row.closing, settings, row.trial, row.action)
+    # A run that is older than a kind of input saw none of it.
+    marks = {kind.name: 0 for kind in KINDS} | row.marks
     return StoredRun(
-        request, row.marks, row.reads, row.load_ids, row.release_id, row.fingerprint, row.versions
+        request, marks, row.reads, row.load_ids, row.release_id, row.fingerprint, row.versions
     )
 
 

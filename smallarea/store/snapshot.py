@@ -49,26 +49,22 @@ class Snapshot:
     reads: list[dict[str, str]] = field(default_factory=list)
     loads: set[int] = field(default_factory=set)
 
-    def mark(self, kind: Kind) -> int:
-        """A run that is older than a kind of input saw none of it."""
-        return self.marks.get(kind.name, 0)
-
     def rows(
         self, kind: Kind, first: str, last: str, closing: str | None = None, needed_from: str = ""
     ) -> pd.DataFrame:
         """Return the rows in force. A change before `needed_from` makes nothing stale."""
-        rows = rows_in_force(self.connection, kind, first, last, closing, self.mark(kind))
+        rows = rows_in_force(self.connection, kind, first, last, closing, self.marks[kind.name])
         self.reads.append({"kind": kind.name, "first": max(first, needed_from), "last": last})
         self.loads.update(map(int, rows["load_id"].dropna().unique()))
         return rows
 
     def industries(self, kind: Kind, first: str, last: str) -> set[str]:
-        statement, mark = _INDUSTRIES.format(table=kind.name), self.mark(kind)
+        statement, mark = _INDUSTRIES.format(table=kind.name), self.marks[kind.name]
         return set(query(self.connection, statement, first=first, last=last, mark=mark)["industry"])
 
     def has_rows(self, kind: Kind, month: str) -> bool:
         statement = f"SELECT 1 FROM {kind.name} WHERE month = :month AND row_id <= :mark LIMIT 1"
-        return not query(self.connection, statement, month=month, mark=self.mark(kind)).empty
+        return not query(self.connection, statement, month=month, mark=self.marks[kind.name]).empty
 
     def releases(
         self, survey: str, first: str, last: str, estimated: bool = False

@@ -18,6 +18,23 @@ class Cover:
     complete: bool
 
 
+@dataclass
+class _Answers:
+    """What a tree has worked out. Every place of a table asks much the same."""
+
+    paths: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    relations: dict[tuple[str, str], tuple[bool, bool]] = field(default_factory=dict)
+    covers: dict[tuple[str, frozenset[str]], list[Cover]] = field(default_factory=dict)
+
+
+def _under_the_root(code: str) -> None:
+    return None
+
+
+def _never(code: str) -> bool:
+    return False
+
+
 @dataclass(frozen=True, eq=False)
 class Tree:
     """Codes under one `root`.
@@ -25,22 +42,20 @@ class Tree:
     `parents` gives a part's whole, and `infer` that of any other code, where None is the root.
     A `closed` whole is its listed parts and no more. `sums` are special aggregates, which cut
     across the tree: each is the sum of some of its codes. A `loose` code is an unknown part of its
-    parent, so it may overlap anything else in it.
+    parent, so it may overlap anything else in it, unless an office has `placed` it.
     """
 
     root: str
     parents: Mapping[str, str] = field(default_factory=dict)
     closed: frozenset[str] = frozenset()
     sums: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    infer: Callable[[str], str | None] = lambda code: None
-    loose: Callable[[str], bool] = lambda code: False
-    _paths: dict[str, tuple[str, ...]] = field(default_factory=dict, init=False, repr=False)
-    _relations: dict[tuple[str, str], tuple[bool, bool]] = field(
-        default_factory=dict, init=False, repr=False
-    )
-    _covers: dict[tuple[str, frozenset[str]], list[Cover]] = field(
-        default_factory=dict, init=False, repr=False
-    )
+    infer: Callable[[str], str | None] = _under_the_root
+    loose: Callable[[str], bool] = _never
+    placed: frozenset[str] = frozenset()
+
+    @cached_property
+    def _known(self) -> _Answers:
+        return _Answers()
 
     def with_rows(self, rows: pd.DataFrame) -> "Tree":
         """Lay an office's `code` and `parent` rows over the tree. Its own wholes are closed."""
@@ -53,7 +68,7 @@ class Tree:
             parents={**self.parents, **given},
             closed=self.closed | own,
             sums={code: each for code, each in self.sums.items() if code not in given},
-            loose=lambda code: code not in given and self.loose(code),
+            placed=frozenset(given),
         )
         faults = {
             "has two parents": rows.groupby("code")["parent"].transform("nunique") > 1,
@@ -76,15 +91,15 @@ class Tree:
 
     def above(self, code: str) -> tuple[str, ...]:
         """Return a code's parent, that one's parent, and so on. A cycle ends where it closes."""
-        if code not in self._paths:
+        if code not in self._known.paths:
             path, last = list[str](), code
             while last != self.root:
                 last = self.parents.get(last) or self.infer(last) or self.root
                 if last in path:
                     break
                 path.append(last)
-            self._paths[code] = tuple(path)
-        return self._paths[code]
+            self._known.paths[code] = tuple(path)
+        return self._known.paths[code]
 
     def holds(self, outer: str, inner: str) -> bool:
         """Say whether every job of `inner` is in `outer`. A code holds itself."""
@@ -104,9 +119,9 @@ class Tree:
         There is more than one only where special aggregates cut across one another.
         """
         inside = frozenset(code for code in codes if self._is_part(code, whole))
-        if (whole, inside) not in self._covers:
-            self._covers[whole, inside] = self._divide(whole, self._largest_first(inside))
-        return self._covers[whole, inside]
+        if (whole, inside) not in self._known.covers:
+            self._known.covers[whole, inside] = self._divide(whole, self._largest_first(inside))
+        return self._known.covers[whole, inside]
 
     def is_made_of(self, whole: str, codes: Collection[str]) -> bool:
         """Say whether `codes` together hold every job of a whole."""
@@ -136,14 +151,17 @@ class Tree:
         return sorted(covers, key=lambda cover: not cover.complete)
 
     def _relation(self, one: str, other: str) -> tuple[bool, bool]:
-        if (one, other) not in self._relations:
+        if (one, other) not in self._known.relations:
             ours, theirs = (
-                self.above(code)[:1] if self.loose(code) else self._members(code)
+                self.above(code)[:1] if self._is_loose(code) else self._members(code)
                 for code in (one, other)
             )
             meet = any(a in (b, *self.above(b)) or b in self.above(a) for a in ours for b in theirs)
-            self._relations[one, other] = meet and self.is_made_of(other, [one]), meet
-        return self._relations[one, other]
+            self._known.relations[one, other] = meet and self.is_made_of(other, [one]), meet
+        return self._known.relations[one, other]
+
+    def _is_loose(self, code: str) -> bool:
+        return code not in self.placed and self.loose(code)
 
     def _members(self, code: str) -> tuple[str, ...]:
         return self.sums.get(code, (code,))
@@ -163,7 +181,7 @@ class Tree:
 
         def order(code: str) -> tuple[int, bool, tuple[int, bool, str]]:
             wholes = sum(self._is_part(code, other) for other in codes)
-            return wholes, code in self.sums or self.loose(code), self._rank(code)
+            return wholes, code in self.sums or self._is_loose(code), self._rank(code)
 
         return sorted(codes, key=order)
 

@@ -30,7 +30,8 @@ def released(new_database):
     """Return the columns of each released table and view, and their rows before any migration."""
     with psycopg.connect(new_database()) as connection:
         connection.execute(
-            "CREATE TABLE smallarea_migrations (version integer PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())"
+            "CREATE TABLE smallarea_migrations "
+            "(version integer PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())"
         )
         for version in range(1, RELEASED + 1):
             connection.execute(migrations()[version].encode())
