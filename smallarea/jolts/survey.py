@@ -71,9 +71,10 @@ def read(snapshot: Snapshot, request: Request) -> Reading[JoltsInputs]:
     }
     inputs = replace(inputs, industries=INDUSTRIES.with_rows(listed), earlier=earlier)
     if (release := snapshot.release("ces", month)) is not None:
-        # CES's own totals are left out: they cover only the industries that it estimated.
+        # A total of only some industries is left out, as is one that does not say which it is.
         ces = release.rows(snapshot.connection, "estimates")
-        ces = ces[(ces["area"] == STATEWIDE) & (ces["method"] != "aggregate")]
+        whole = ~ces["partial"].fillna(ces["method"] == "aggregate")
+        ces = ces[(ces["area"] == STATEWIDE) & whole]
         inputs = replace(inputs, ces=ces, ces_release=release.release_id)
     return Reading(inputs, decisions, set_aside, reports is not None)
 
