@@ -59,11 +59,15 @@ def lag_correlation(
     Only the first stage of `pooled` estimates it. Elsewhere it is 0, which overstates the
     uncertainty of a change.
     """
-    correlation, variance = np.zeros(len(sums.cells)), cell_draws.var(axis=1)
+    correlations, variance = np.zeros((2, len(sums.cells))), cell_draws.var(axis=1)
     for key, cells, states in _own_fits(sums, tables):
         if (forecast := data[key].forecast) is not None:
-            correlation[cells] = forecast.lag_correlation[states]
-    return np.asarray(sums.matrix @ (correlation * variance) / (sums.matrix @ variance))
+            correlations[0, cells] = forecast.lag_correlation[states]
+            correlations[1, cells] = forecast.persistence
+    of_effects, of_errors = (sums.matrix @ (correlations * variance).T).T / (sums.matrix @ variance)
+    # Over many states the effects cancel, and leave the sampling error of their intercept.
+    is_state = sums.published.get_level_values("state").isin(sums.cells["state"])
+    return np.where(is_state, of_effects, np.minimum(of_effects, of_errors))
 
 
 def _own_fits(sums: Sums, tables: Tables) -> Iterator[tuple[tuple[str, str], Ints, Ints]]:

@@ -60,4 +60,5 @@ def forecast_states(log_ratio: Floats, noise: Floats) -> Forecast:
     last_variance = effects[:, last, last] - explained[2, 2]
     lag = (with_last - taken) / np.sqrt(left * variance * last_variance) * (len(now) > 1)
     mean = prior[:, -1] + news[0]
-    return Forecast(mean, variance, news[1], echo, fresh, float(common), np.clip(lag, 0, 1))
+    lags = np.clip(lag, 0, 1), float(structure.errors[-1, last]) * (len(now) > 1)
+    return Forecast(mean, variance, news[1], echo, fresh, float(common), *lags)

@@ -18,7 +18,7 @@ class Forecast:
     `carried + echo * (effect - mean)`, since what the past overstated of one it understated of the
     other, and the share `fresh` of its usual variance. `common_sd` is the spread of the carried
     error that all states share. `lag_correlation` is that of the final estimate's error with the
-    error of last month's.
+    error of last month's, and `persistence` the same for the sampling error.
     """
 
     mean: Floats
@@ -28,6 +28,7 @@ class Forecast:
     fresh: Floats
     common_sd: float
     lag_correlation: Floats
+    persistence: float = 0.0
 
     @classmethod
     def with_no_past(cls, mean: Floats, variance: Floats) -> "Forecast":
