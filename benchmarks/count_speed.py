@@ -59,7 +59,7 @@ def against_the_paper(data: CountData, baseline: Sampling, seed: int) -> pd.Data
 
     speeds = {
         "as written": measure(paper, baseline),
-        "cs, --algorithm nuts": measure(stan_program, Sampling()),
+        "cs by nuts": measure(stan_program, Sampling()),
         "cs": median_speed(cs),
         "pooled": median_speed(pooled),
     }
@@ -67,17 +67,25 @@ def against_the_paper(data: CountData, baseline: Sampling, seed: int) -> pd.Data
 
 
 def gated_costs(months: list[CountData], seed: int) -> pd.DataFrame:
-    """Time whole fits, gate and any retry included: each month's `cs`, and one `mv` of them all."""
+    """Time whole fits, gate and any retry included: each month's `cs`, and one `mv` of them all.
+
+    `mv` has only Stan's sampler, so its cost is also given in fits of `cs` by that sampler.
+    """
     jobs = [FitJob("jolts", "cs", month, seed) for month in months]
     jobs.append(FitJob("jolts", "mv", replace(months[-1], history=tuple(months[:-1])), seed))
+    jobs += [replace(job, sampling=Sampling(algorithm="nuts")) for job in jobs[:4]]
     rows = []
     for job in jobs:
         started = cpu_seconds()
         result = run_fit(job)
         seconds, first_try = cpu_seconds() - started, len(result.attempts) == 1
-        rows.append({"model": job.model, "cpu_seconds": seconds, "passed_first_try": first_try})
+        name = job.model + " by nuts" * (job.sampling.algorithm == "nuts")
+        rows.append({"model": name, "cpu_seconds": seconds, "passed_first_try": first_try})
     table = pd.DataFrame(rows).groupby("model").mean()
-    return table.assign(cs_fits=table["cpu_seconds"] / table["cpu_seconds"]["cs"]).reset_index()
+    cost = table["cpu_seconds"]
+    return table.assign(
+        cs_fits=cost / cost["cs"], nuts_fits=cost / cost["cs by nuts"]
+    ).reset_index()
 
 
 def main() -> None:

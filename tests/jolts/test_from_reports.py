@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from smallarea.jolts.codes import DOMAIN
@@ -10,6 +11,7 @@ from smallarea.jolts.from_reports.month import with_direct_estimates
 from smallarea.jolts.inputs import JoltsInputs
 from support.frames import edited
 from support.jolts import estimated, fits_of, official, regions_of
+from support.publishing import publish_months
 
 MONTH, REGIONS = "2024-10", regions_of(48, ("A", "B", "C", "D"))
 RATES = {"jo": 0.06, "qu": 0.03, "ld": 0.01, "os": 0.005}
@@ -133,3 +135,31 @@ def test_it_stands_for_its_own_jobs_and_neither_a_decision_nor_a_total_scales_it
     scaled = estimated(replace(inputs, official=official(MONTH, ("LD", "00", "320000", 5100))))
     assert scaled.loc[("LD", "00", "320000"), "estimate"] == 5100
     assert 5000 < scaled.loc[key, "lower"] < 5100
+
+
+def test_an_analyst_sets_a_report_aside_in_a_month_with_lagged_donors(
+    database, workers, load, cli, export, monkeypatch
+):
+    inputs, key = office()[0], ["element", "state", "industry"]
+    unit = inputs.reports.query("state == '06'")["unit"].iloc[0]
+    reports = edited(inputs.reports, f"unit == '{unit}'", jo=5000).assign(month=MONTH)
+    donors = office(seed=1)[0].reports.assign(month="2023-10")
+    load(
+        direct=inputs.direct,
+        jolts_reports=pd.concat([donors, reports]).dropna(axis=1),
+        establishments=inputs.frame.assign(month="2023-10"),
+    )
+    monkeypatch.setenv("SMALLAREA_JOLTS__DONOR_LAG_MONTHS", "12")
+    publish_months(database, MONTH, survey="jolts", model="gamma_poisson")
+    before = export("direct", "jolts", "--confidential").set_index(key)["synthetic"].dropna()
+    item = ("--survey", "jolts", "--month", MONTH, "--state", "06", "--industry", "320000")
+    cli("review", "set-aside", *item, "--element", "JO", "--unit", unit, "--reason", "a new plant")
+
+    rows = export("estimates", "jolts", "--confidential").set_index(key)
+    rest = export("direct", "jolts", "--confidential").set_index(key)
+    own = ("JO", "06", "320000")
+    assert rows.loc[own, "direct"] == pytest.approx(rest.loc[own, "estimate"] + 5000)
+    assert 5000 < rows.loc[own, "lower"] < 5000 + 0.1 * rows.loc[own, "employment"]
+    # The donors did not change, so the other states' predictors moved by one factor.
+    factors = (rest["synthetic"] / before).dropna().drop(own)
+    np.testing.assert_allclose(factors, factors.iloc[0])

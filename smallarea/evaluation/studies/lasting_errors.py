@@ -48,7 +48,7 @@ def score_year(study: Study, case: tuple[float, int]) -> pd.DataFrame:
         (simulated.truth["month"] == month) & (simulated.truth["state"] != NATION)
     ]
     request = Request("jolts", month, "final", Settings(seed=seed))
-    found, states = [], slice(len(_REGIONS))
+    found, states = list[pd.DataFrame](), slice(len(_REGIONS))
     for job in plan_fits(JoltsInputs(month, direct, _REGIONS), request):
         rows = truth[(truth["industry"] == job.industry) & (truth["element"] == job.element)]
         rows = rows.merge(direct.rename(columns={"estimate": "direct"}), on=["month", *DOMAIN])
