@@ -52,9 +52,9 @@ def show_ces(database: Engine, folder: Path) -> None:
 
 def show_jolts(database: Engine, folder: Path) -> None:
     """Run a JOLTS month, and show the nation's figures and the states' errors."""
-    simulated = simulate_jolts()
+    simulated = simulate_jolts(months=6)
     _load(database, folder, jolts_direct=simulated.direct)
-    _backfill("jolts", sorted(set(simulated.truth["month"])))
+    _backfill("jolts", [max(simulated.truth["month"])])
     estimates = _export(database, "estimates", "jolts")
     rows = jolts_scoring.with_truth(estimates, simulated.truth).dropna(subset="direct")
     rows = rows[(rows["element"] == OPENINGS) & (rows["method"] == "model")]

@@ -18,7 +18,7 @@ def simulate(
     ] = False,
     direct: Annotated[
         bool,
-        Option("--direct", help="Only add fresh sampling error to the loaded census's ratios."),
+        Option("--direct", help="Only add fresh survey error to the loaded census's ratios."),
     ] = False,
     benchmark: Annotated[
         str | None, Option(metavar="YYYY-MM", help="The last month of known employment.")
@@ -29,21 +29,40 @@ def simulate(
     industries: Annotated[
         str, Option(metavar="A,B", help="CES codes. By default two, or all.")
     ] = "",
+    non_sampling: Annotated[
+        float | None,
+        Option(
+            min=0,
+            metavar="SHARE",
+            help="With --direct: shared, lasting and seasonal error, over the sampling variance.",
+            show_default="0.12",
+        ),
+    ] = None,
+    surprises: Annotated[
+        float,
+        Option(
+            min=0, max=1, metavar="SHARE", help="With --direct: plant real jumps and bad reports."
+        ),
+    ] = 0,
     seed: SeedOption = None,
 ) -> None:
     """Simulate a population of businesses, and write a sample's reports with the truth."""
     import numpy as np
 
     from smallarea.core.months import add_months, checked_month
+    from smallarea.core.seeds import derive_seed
     from smallarea.core.settings import load_settings
     from smallarea.evaluation.simulators import reports as simulated
-    from smallarea.evaluation.simulators.ces import noisy_direct
+    from smallarea.evaluation.simulators.ces import NON_SAMPLING, noisy_direct
+    from smallarea.evaluation.simulators.surprises import plant
     from smallarea.publishing.table_files import write_table
     from smallarea.store.census import census_to_follow, single_ces_industries
     from smallarea.store.database import open_database
 
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} is in use. Give --out a new or empty folder.")
+    if not direct and (surprises or non_sampling is not None):
+        raise InputError(f"--{'surprises' if surprises else 'non-sampling'} needs --direct.")
     settings = load_settings({"seed": seed})
     codes = list(listed(industries))
     if follow_census or direct:
@@ -64,13 +83,18 @@ def simulate(
             benchmark, months, settings.seed, states or 12, metros, codes or list(jolts_codes)
         )
     if direct:
-        tables = {"ces_direct": noisy_direct(census, np.random.default_rng(settings.seed))}
+        share = NON_SAMPLING if non_sampling is None else non_sampling
+        tables = {"ces_direct": noisy_direct(census, np.random.default_rng(settings.seed), share)}
+        if surprises:
+            later = [add_months(benchmark, count + 1) for count in range(months)]
+            rng = np.random.default_rng(derive_seed(settings.seed, "surprises"))
+            tables = plant(tables["ces_direct"], census, later, surprises, rng).files()
     else:
         tables = simulated.office_files(populations, benchmark, jolts_codes, settings.seed)
     if follow_census:
         tables.pop("census", None)
     try:
-        (out if direct else out / "truth").mkdir(parents=True, exist_ok=True)
+        (out if direct and not surprises else out / "truth").mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {out}: {error.strerror}.") from error
     for name, rows in tables.items():

@@ -1,11 +1,9 @@
 """The suites for a CES run."""
 
-from dataclasses import replace
-
 import pandas as pd
 
+from smallarea.ces.first_stage.month import has_a_past
 from smallarea.ces.inputs import DOMAIN, CesInputs, Window
-from smallarea.ces.past_errors import has_a_past, past_errors
 from smallarea.ces.predictor import census_ratios
 from smallarea.core.months import add_months
 from smallarea.core.settings.ces import CesSettings
@@ -93,7 +91,7 @@ def _direct(inputs: CesInputs, domains: pd.Index, settings: CesSettings, bridge:
         )
     suite.forbid(
         "zero or missing variance, so treated as unobserved",
-        now & sampled & ~(rows["variance"] > 0) & supplied.any(),
+        now & sampled & ~(rows["variance"] > 0) & bool(supplied.any()),
         fatal=False,
     )
     return suite
@@ -116,10 +114,8 @@ def _never_counted(rows: pd.DataFrame, inputs: CesInputs) -> "pd.Series[bool]":
 
 def _has_a_past(inputs: CesInputs, domains: pd.Index) -> bool:
     """Duplicate rows are passed over here, for their own check to name."""
-    census, direct = (
-        rows.drop_duplicates(["month", *DOMAIN]) for rows in (inputs.census, inputs.direct)
-    )
-    return has_a_past(past_errors(replace(inputs, direct=direct), census_ratios(census, domains)))
+    census = inputs.census.drop_duplicates(["month", *DOMAIN])
+    return has_a_past(inputs, census_ratios(census, domains))
 
 
 def _settings(domains: pd.Index, settings: CesSettings) -> Suite:

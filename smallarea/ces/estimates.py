@@ -20,6 +20,7 @@ from smallarea.core.settings import Settings
 from smallarea.core.settings.ces import CesSettings
 from smallarea.fitting.jobs import FitResult
 from smallarea.fitting.rows import domain_rows, thin_data
+from smallarea.models.area_data import AreaData
 
 # What a month hands on to the next.
 CARRIED = ["employment", "se", "shared_se", "ratio_se", "event_jobs_to_date"]
@@ -113,6 +114,7 @@ def review_list(estimates: pd.DataFrame) -> pd.DataFrame:
         direct=flagged["direct_ratio"],
         model_estimate=flagged["model_ratio"],
         jobs_at_stake=gap * flagged["previous_employment"],
+        expected_gain=flagged.get("expected_gain"),
     )
 
 
@@ -146,12 +148,7 @@ def _model_rows(
 ) -> pd.DataFrame:
     rows = pd.concat(
         domain_rows(result, settings)
-        .assign(
-            model_ratio_shared_se=0.0
-            if result.posterior.shared_sd is None
-            else result.posterior.shared_sd,
-            **result.posterior.columns,
-        )
+        .assign(**_error_columns(result))
         .set_axis(domains[job_rows(domains, result.job)])
         for result in results
     ).rename(columns=_MODEL_COLUMNS)
@@ -161,3 +158,23 @@ def _model_rows(
         names = ", ".join("/".join(domain) for domain in impossible[:10])
         raise FitError(f"The model's ratio is not positive for {names}. Check their covariates.")
     return rows.assign(model_ratio_lower=rows["model_ratio_lower"].clip(lower=0))
+
+
+def _error_columns(result: FitResult) -> dict[str, Floats | float]:
+    """Return how a fit's errors are shared and carried.
+
+    A model that does not say is taken to pass on the survey's: all that lasts or is shared, and
+    half of what is undone, since part of a model's error is not the sample's.
+    """
+    assert isinstance(result.job.data, AreaData)
+    posterior, direct = result.posterior, result.job.data.direct_errors
+    columns: dict[str, Floats | float] = {"model_ratio_shared_se": 0.0, **direct}
+    if direct:
+        share = direct["direct_ratio_shared_se"] / direct["direct_ratio_se"]
+        columns["model_ratio_shared_se"] = share * posterior.sd
+        for name in ("carry", "shared_carry"):
+            carry = direct[f"direct_{name}"]
+            columns[f"model_{name}"] = np.maximum(carry, carry / 2)
+    if posterior.shared_sd is not None:
+        columns["model_ratio_shared_se"] = posterior.shared_sd
+    return columns | posterior.columns

@@ -8,7 +8,6 @@ import pandas as pd
 from smallarea.ces.first_stage.month import first_stage
 from smallarea.ces.from_reports.moderation import with_moderated_variances
 from smallarea.ces.inputs import CesInputs
-from smallarea.ces.past_errors import learned_variances
 from smallarea.ces.predictor import census_ratios, predictor
 from smallarea.core.arrays import Bools, Floats
 from smallarea.core.months import add_months, month_range
@@ -33,9 +32,11 @@ def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
     settings, window = request.settings.ces, inputs.window
     domains = inputs.benchmark().index
     ratios = census_ratios(inputs.census, domains)
-    known = pd.DataFrame(
-        {_LEARNED: learned_variances(inputs, ratios), _EMPLOYMENT: inputs.benchmark()}
-    )
+    industries = domains.get_level_values("industry")
+    models = {code: get_model("ces", settings.model_for(code)) for code in sorted(set(industries))}
+    found = first_stage(inputs, ratios, any(model.takes_signals for model in models.values()))
+    learned = found.direct_errors.get("direct_ratio_se", np.nan) ** 2
+    known = pd.DataFrame({_EMPLOYMENT: inputs.benchmark(), _LEARNED: learned})
     months = [
         _month(
             inputs.direct_in(month, domains),
@@ -44,10 +45,6 @@ def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
         for month in month_range(window.first_modelled, window.month)
     ]
     synthetic_variance = _synthetic_variance(months[-1], ratios)
-    industries = domains.get_level_values("industry")
-    models = {code: get_model("ces", settings.model_for(code)) for code in sorted(set(industries))}
-    wanted = any(model.takes_signals for model in models.values())
-    signals = first_stage(inputs, ratios, known[_LEARNED]) if wanted else None
     jobs = []
     for industry, model in models.items():
         rows = industries == industry
@@ -60,7 +57,8 @@ def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
             state=states.astype(np.int64) if settings.state_effect else None,
             synthetic_variance=synthetic_variance[rows],
             clusters=settings.clusters,
-            signals=signals.take(rows) if signals and model.takes_signals else None,
+            signals=found.signals.get(industry) if model.takes_signals else None,
+            direct_errors=found.direct_errors_of(rows),
         )
         job = request.job(data, industry)
         metro = rows & _is_metro(domains)
@@ -71,6 +69,7 @@ def plan_fits(inputs: CesInputs, request: Request) -> list[FitJob]:
             jobs.append(replace(job, model=whole.name))
             own = _area_data(months[-1][metro], settings)
             own = replace(own, synthetic_variance=synthetic_variance[metro], reports=reports)
+            own = replace(own, direct_errors=found.direct_errors_of(metro))
             job = request.job(replace(own, clusters=settings.unit_components), industry, METRO)
         jobs.append(job)
     return jobs

@@ -39,6 +39,8 @@ class AreaData:
     variances_known: bool = False
     reports: UnitReports | None = None
     signals: Signals | None = None
+    # The direct estimates' errors as the past shows them, by column. No fit reads them.
+    direct_errors: dict[str, Floats] = field(default_factory=dict, compare=False)
 
     @property
     def sampled(self) -> Bools:

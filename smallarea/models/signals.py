@@ -1,29 +1,42 @@
-"""What the first stage of `pooled` tells a fit, with a value for each domain."""
+"""What the first stage of `pooled` tells a fit. The arrays have a value for each domain."""
 
 from dataclasses import dataclass
 
-from smallarea.core.arrays import Bools, Floats
+from smallarea.core.arrays import Floats
 
 
 @dataclass(frozen=True)
 class Signals:
-    """A domain's value is `expected`, plus a common error, plus tau times its effect.
+    """The terms of a domain's value and of its estimate. What is left out is not there.
 
-    `own` is the part of `expected` that sets the domain apart. The common error has the scale
-    `common_sd`. The effect has mean `state_signal` and variance `effect_variance`, of which the
-    state's other industries share `shared_variance`. The last two fields are log tau's prior.
+    seen     = expected + common term + tau (state_signal + effect)
+    value    = seen + what the survey cannot see
+    estimate = seen + bias + common error + sampling error
     """
 
     expected: Floats
-    usual: Floats
-    own: Floats
     common_sd: Floats
-    state_signal: Floats
     effect_variance: Floats
-    shared_variance: Floats
     sampling_variance: Floats
-    log_scale: Floats
-    log_scale_spread: Floats
-
-    def take(self, rows: Bools) -> "Signals":
-        return Signals(**{name: values[rows] for name, values in vars(self).items()})
+    # The variance of the estimate about the value, and the part of it that grows in a shock.
+    error_variance: Floats
+    growing_variance: Floats | float = 0.0
+    # The log scale expected of the effects. The variances above allow for a positive one already.
+    log_scale: float = 0.0
+    log_scale_spread: float = 1.0
+    # The domain's forecast from the past alone, and the part that sets it apart from its industry.
+    usual: Floats | None = None
+    own: Floats | float = 0.0
+    state_signal: Floats | float = 0.0
+    unseen_variance: Floats | float = 0.0
+    bias: Floats | float = 0.0
+    common_error_sd: Floats | float = 0.0
+    # What the month shows of the shared effects in the cycle's earlier months: by the other
+    # industries, and for each unit of this industry's own surprise.
+    revision: Floats | float = 0.0
+    revision_gain: Floats | float = 0.0
+    # The share of the error's variance that the state's other industries have too, and how the
+    # error and that part of it correlate with the earlier months'.
+    shared_share: Floats | float = 0.0
+    carry: Floats | None = None
+    shared_carry: Floats | None = None

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from smallarea.ces.estimates import estimate_month, review_list
+from smallarea.ces.estimates import chained, estimate_month, review_list
 from smallarea.ces.industries import outermost
 from smallarea.ces.inputs import DOMAIN, CesInputs, Window
 from smallarea.ces.jobs import plan_fits
-from smallarea.ces.levels import ERROR_CORRELATION, chain, level_interval
+from smallarea.ces.levels import chain, level_interval
 from smallarea.ces.predictor import census_ratios, predictor
 from smallarea.ces.survey import validate
 from smallarea.core.months import benchmark_before
@@ -22,6 +22,7 @@ from smallarea.fitting.request import Request
 from support.frames import edited
 
 SURVEY = simulate_ces(states=20, industries=3)
+RATIOS = SURVEY.direct.drop(columns=["variance", "respondents"])
 
 
 def month_of(month="2024-10", direct=SURVEY.direct, census=SURVEY.census, previous=None, **ces):
@@ -57,17 +58,22 @@ def test_the_predictor_averages_the_same_calendar_month():
     assert predictor(ratios, "2023-04", 1).tolist() == pytest.approx([1.3, 1.3, 1])
 
 
-def test_chained_intervals_match_a_simulated_product():
+@pytest.mark.parametrize("lasting", [None, 0.2])
+def test_chained_intervals_match_a_simulated_product(lasting):
+    """With no past, adjacent months correlate at -0.05. Otherwise all do, by `lasting`."""
     rng = np.random.default_rng(0)
     level, se, paths, last_se = np.array([1000.0]), np.zeros(1), 1000.0, np.zeros(1)
-    lag = np.eye(12) + ERROR_CORRELATION * (np.eye(12, k=1) + np.eye(12, k=-1))
-    for error in rng.multivariate_normal(np.zeros(12), lag, 200_000).T:
-        ratio, ratio_se = rng.normal(1, 0.05, 1), rng.uniform(0.005, 0.03, 1)
-        level, se = chain(level, se, ratio, ratio_se, last_se)
+    adjacent = -0.05 * (np.eye(12, k=1) + np.eye(12, k=-1))
+    lag = np.eye(12) + (adjacent if lasting is None else lasting * (1 - np.eye(12)))
+    for month, error in enumerate(rng.multivariate_normal(np.zeros(12), lag, 200_000).T):
+        ratio, ratio_se = rng.normal(1, 0.1, 1), rng.uniform(0.01, 0.03, 1)
+        carry = np.corrcoef(paths, error)[0, 1] if month and lasting else np.nan
+        level, se = chain(level, se, ratio, ratio_se, last_se, carry)
         paths, last_se = paths * (ratio + ratio_se * error), ratio_se
+        assert se[0] == pytest.approx(paths.std(), rel=0.015 if lasting else 0.005)
     lower, upper = level_interval(level, se, 0.9)
-    assert se[0] == pytest.approx(paths.std(), rel=0.01)
     assert np.mean((lower < paths) & (paths < upper)) == pytest.approx(0.9, abs=0.005)
+    assert lower * upper == pytest.approx(level**2)
 
 
 def test_the_method_is_fixed_by_the_first_month_and_intervals_widen():
@@ -108,6 +114,46 @@ def test_thin_data_are_estimated_and_labelled():
     )
 
 
+@pytest.mark.parametrize("model", ["eblup", "fh_gvf"])
+def test_ratios_alone_take_the_model_and_a_variance_from_their_past(model):
+    estimates = estimate(direct=RATIOS, model=model, direct_from=1).query("method != 'aggregate'")
+    sampled = estimates.dropna(subset="direct_ratio").merge(
+        SURVEY.direct.query("month == '2024-10'"), on=DOMAIN, suffixes=("", "_true")
+    )
+    assert set(zip(estimates["method"], estimates["model"], strict=True)) == {("model", model)}
+    assert sampled[["respondents", "direct_variance"]].isna().all(axis=None)
+    assert "one_respondent" not in set(sampled["thin_data"])
+    share = np.log(sampled["fitted_variance"] * sampled["respondents_true"] / 0.003)
+    assert abs(share.mean()) < 0.3
+    assert share.std() < 0.5
+
+
+def test_a_file_may_give_variances_and_counts_for_some_domains_only():
+    direct = edited(SURVEY.direct, "state < '10'", variance=np.nan, respondents=np.nan)
+    estimates = estimate(direct=direct, direct_from=1).dropna(subset="direct_ratio")
+    unknown = estimates["state"] < "10"
+    assert (estimates["method"] == np.where(unknown, "model", "direct")).all()
+    rows = estimates[unknown]
+    np.testing.assert_allclose(rows["fitted_variance"], rows["direct_ratio_se"] ** 2)
+
+
+def test_a_month_stored_without_its_learned_errors_still_chains():
+    inputs, request = month_of()
+    october = estimate()
+    stored = october.query("method != 'aggregate'").set_index(DOMAIN)
+    learned = stored.filter(regex="carry|direct_ratio_.*se").columns
+    table = stored.assign(
+        **dict.fromkeys(learned, np.nan),
+        previous_se=300.0,
+        previous_shared_se=0.0,
+        previous_ratio_se=0.0,
+        previous_event_jobs_to_date=0.0,
+    )
+    found = chained(table, inputs.structure, request.settings, None).query("method != 'aggregate'")
+    added = found["previous_employment"] * found["ratio_se"]
+    np.testing.assert_allclose(found["se"], np.hypot(added, 300 * found["ratio"]), rtol=0.01)
+
+
 @pytest.mark.parametrize("states_left", [0, 1, 2])
 def test_an_industry_with_almost_no_sample_still_publishes(states_left):
     kept = ["01", "02"][:states_left]
@@ -126,7 +172,8 @@ def test_industries_add_up_within_an_area():
     total, parts = estimates.iloc[0], estimates.iloc[1:]
     assert (total["industry"], total["method"]) == ("00000000", "aggregate")
     assert total["employment"] == pytest.approx(parts["employment"].sum())
-    assert total["se"] == pytest.approx(np.linalg.norm(parts["se"]))
+    own = parts["se"] ** 2 - parts["shared_se"] ** 2
+    assert total["se"] ** 2 == pytest.approx(own.sum() + parts["shared_se"].sum() ** 2)
 
 
 @pytest.mark.parametrize(
@@ -186,6 +233,10 @@ def test_a_covariates_units_change_nothing():
         ({"direct": SURVEY.direct.assign(variance=0.0)}, "no positive variance"),
         ({"direct": edited(SURVEY.direct, "state == '01'", ratio=np.nan)}, "ratio is missing"),
         ({"census": edited(SURVEY.census, "state == '01'", employment=0)}, "no benchmark in"),
+        ({"direct": RATIOS}, None),
+        ({"direct": RATIOS.query("month > '2024-09'")}, "no past errors to learn them from; load"),
+        ({"census": SURVEY.census.query("state != '01' or industry != '20000000'")}, None),
+        ({"census": SURVEY.census.query("state != '01'")}, "no benchmark in"),
         ({"covariates": ("wage",)}, "covariate wage is missing"),
     ],
 )

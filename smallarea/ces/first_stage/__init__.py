@@ -1,1 +1,1 @@
-"""The first stage of `pooled`: what other months and industries say of each domain."""
+"""What the past and the other industries say of each domain, and of the survey's error in it."""

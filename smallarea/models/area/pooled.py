@@ -17,6 +17,7 @@ from smallarea.models.area_data import (
 )
 from smallarea.models.base import Model, Posterior
 from smallarea.models.left_out import spaced
+from smallarea.models.plausible import PRIOR_FREEDOM, weight_of_the_usual
 from smallarea.models.shrinkage import shrink, tail_without_own_estimate
 from smallarea.models.signals import Signals
 from smallarea.models.variance_function import with_smoothed_variances
@@ -101,54 +102,79 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     # With signals the first covariate, the papers' predictor, has been bettered.
     covariates = data.covariates[:, data.signals is not None :]
     slopes = independent_columns(in_units_of(data.estimate, covariates), data.sampled)
-    own = _SLOPE_SPREAD * np.exp(told.log_scale / 2) * told.own
+    terms = np.broadcast_arrays(told.common_sd, told.common_error_sd, _SLOPE_SPREAD * told.own)
     design = Design(
-        y=(data.estimate - told.expected) / unit,
-        x=np.column_stack([told.common_sd, own, slopes * (0.3 if data.signals else 1.0)]) / unit,
-        state_signal=told.state_signal / unit,
+        y=(data.estimate - told.expected - told.bias) / unit,
+        x=np.column_stack([*terms, slopes * (0.3 if data.signals else 1.0)]) / unit,
+        state_signal=np.broadcast_to(told.state_signal / unit, len(slopes)),
         effect_variance=told.effect_variance / unit**2,
         v=told.sampling_variance / unit**2,
-        log_tau_centre=float(told.log_scale[0]),
-        log_tau_spread=float(told.log_scale_spread[0]),
+        log_tau_centre=min(told.log_scale, 0.0),
+        log_tau_spread=told.log_scale_spread,
     )
     draws = engines.sample(problem(design, sampling.chains, seed), sampling, seed)
-    posterior = Scale(0.0, unit).restore(summarise(design, draws, seed))
-    assert posterior.draws is not None
-    tau2 = posterior.details["tau"] ** 2
-    shrunk = told.sampling_variance / (told.sampling_variance + tau2 * told.effect_variance)
-    shared = np.where(data.sampled, shrunk, 1.0) * np.sqrt(tau2 * told.shared_variance)
+    seen = Scale(0.0, unit).restore(summarise(design, draws, seed))
+    value = _with_what_the_survey_misses(seen, told, draws, seed)
+    columns = {}
+    if told.usual is not None and told.carry is not None and told.shared_carry is not None:
+        before_own_estimate = unit * _components(design, draws)[0] + _adjustment(told, draws)
+        columns = {
+            "usual_ratio": told.usual,
+            "forecast_ratio": before_own_estimate.mean(axis=(0, 1)),
+            "model_carry": told.carry,
+            "model_shared_carry": told.shared_carry,
+        }
+    details = value.details | {"first_stage": data.signals is not None}
+    return replace(value, columns=columns, details=details)
+
+
+def _adjustment(told: Signals, draws: engines.Draws) -> Floats:
+    """Return, by draw, what turns the fitted part of an estimate into a domain's ratio."""
+    real, error = (draws["beta"][..., column, None] for column in (0, 1))
+    surprise = real * told.common_sd + error * told.common_error_sd
+    # A large surprise is a new shock, and says little of earlier months.
+    earlier = told.revision_gain * surprise / np.maximum((3 + real**2) / 4, 1)
+    revision = told.revision + earlier.mean(axis=(0, 1))
+    return np.asarray(told.expected + revision - error * told.common_error_sd)
+
+
+def _with_what_the_survey_misses(
+    seen: Posterior, told: Signals, draws: engines.Draws, seed: int
+) -> Posterior:
+    assert seen.draws is not None
+    scale = np.exp(draws["log_tau"] + max(told.log_scale, 0.0)).mean()
+    grown = told.growing_variance * max(scale - 1, 0.0)
+    unseen = told.unseen_variance + grown / 2
+    adjustment = _adjustment(told, draws)
+    shift = adjustment.mean(axis=(0, 1))
+    spread = (adjustment - shift) * (adjustment - shift + 2 * (seen.draws - seen.mean))
+    sd = np.sqrt(np.maximum(seen.sd**2 + spread.mean(axis=(0, 1)), seen.sd**2 / 4) + unseen)
+    noise = np.random.default_rng(derive_seed(seed, "unseen")).standard_normal(seen.draws.shape)
     return replace(
-        posterior,
-        shared_sd=np.minimum(shared, posterior.sd),
-        columns=_forecasts(told, design, draws, unit) if data.signals else {},
-        mean=posterior.mean + told.expected,
-        draws=posterior.draws + told.expected,
-        details=posterior.details | {"first_stage": data.signals is not None},
+        seen,
+        mean=seen.mean + shift,
+        sd=sd,
+        shared_sd=np.sqrt(told.shared_share) * sd,
+        draws=seen.draws + adjustment + np.sqrt(unseen) * noise,
+        fitted_variance=np.exp(draws["log_bias"]).mean() * told.error_variance + grown,
     )
-
-
-def _forecasts(
-    told: Signals, design: Design, draws: engines.Draws, unit: float
-) -> dict[str, Floats]:
-    before_own_estimate = _components(design, draws)[0].mean(axis=(0, 1))
-    return {"usual_ratio": told.usual, "forecast_ratio": told.expected + unit * before_own_estimate}
 
 
 def _without_first_stage(data: AreaData) -> Signals:
     """With no history to pool, it is a robust Fay-Herriot model on smoothed variances."""
     variance, estimates = with_smoothed_variances(data).variance, data.estimate[data.sampled]
     typical, ones = float(variance[data.sampled].mean()), np.ones(len(variance))
+    # A variance too small to be chance, for its number of respondents, is a near-census's.
+    freedom = np.where(data.variance_observed, np.fmax(data.respondents - 1, 1), 0)
+    own = np.fmin(np.where(data.variance_observed, data.variance, np.nan), variance)
+    trust = weight_of_the_usual(own, freedom, variance) / PRIOR_FREEDOM
+    variance = np.where(trust < 0.5, own, variance)
     return Signals(
         expected=np.median(estimates) * ones,
-        usual=np.nan * ones,
-        own=0 * ones,
         common_sd=np.sqrt(typical + estimates.var()) * ones,
-        state_signal=0 * ones,
         effect_variance=typical * ones,
-        shared_variance=0 * ones,
         sampling_variance=variance,
-        log_scale=0 * ones,
-        log_scale_spread=ones,
+        error_variance=variance,
     )
 
 

@@ -1,38 +1,26 @@
-"""Our own models, and the first stages that feed them."""
+"""Our own CES model."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-from smallarea.ces.first_stage.forecast import forecast
-from smallarea.ces.first_stage.signals import pooled_variances, signals
 from smallarea.ces.inputs import CesInputs, Window
 from smallarea.ces.jobs import plan_fits
 from smallarea.core.settings import Settings
 from smallarea.evaluation.simulators.ces import simulate_ces
 from smallarea.fitting.jobs import FitJob, run_fit
+from smallarea.fitting.provenance import fit_fingerprint
 from smallarea.fitting.request import Request
 from smallarea.fitting.rows import domain_rows
 from smallarea.models.area import pooled
 from support.areas import make_areas
+from support.frames import edited
 from support.stan import assert_density_matches
 
-STATES, INDUSTRIES, MONTHS = 30, 5, 61
-STATE, INDUSTRY = np.divmod(np.arange(STATES * INDUSTRIES), INDUSTRIES)
-EMPLOYMENT = np.full(len(STATE), 1e5)
-SURVEY = simulate_ces(states=16, industries=3)
-
-
-def seasonal_changes():
-    """Return changes with an effect of 0.3%, their seasonal part, and this month's variance."""
-    rng = np.random.default_rng(0)
-    season = rng.normal(0, 0.01, (len(STATE), 12))[:, np.arange(MONTHS) % 12]
-    noise = np.zeros(season.shape)
-    noise[:, -1] = 0.002**2
-    return season + rng.normal(0, np.sqrt(0.003**2 + noise)), season, noise
+SURVEY = simulate_ces(states=40, industries=3)
 
 
 def rmse(errors):
@@ -70,43 +58,6 @@ def test_the_log_density():
     )
 
 
-def test_a_shock_is_found_with_no_date_and_does_not_poison_the_forecast():
-    change, season, noise = seasonal_changes()
-    change[:, 36] += np.random.default_rng(1).normal(-0.15, 0.08, len(STATE))
-    ahead = forecast(change[:, :-1], noise[:, :-1], INDUSTRY, EMPLOYMENT)
-    five_year_mean = change[:, :-1:12].mean(axis=1)
-    assert rmse(five_year_mean - season[:, -1]) > 0.02
-    assert rmse(ahead.own + ahead.common[INDUSTRY] - season[:, -1]) < 0.003
-
-
-def test_the_forecasts_variance_is_that_of_its_errors():
-    change, _, noise = seasonal_changes()
-    ahead = forecast(change[:, :-2], noise[:, :-2], INDUSTRY, EMPLOYMENT)
-    error = change[:, -2] - ahead.own - ahead.common[INDUSTRY]
-    assert rmse(error / np.sqrt(ahead.own_variance)) == pytest.approx(1, abs=0.2)
-
-
-def test_an_industry_is_told_of_the_others_and_never_of_its_own_estimates():
-    change, _, noise = seasonal_changes()
-    before = signals(change, noise, INDUSTRY, STATE, EMPLOYMENT)
-    change[(STATE == 0) & (INDUSTRY == 0), -1] += 0.01
-    after = signals(change, noise, INDUSTRY, STATE, EMPLOYMENT)
-    for field in fields(before):
-        old, new = (getattr(each, field.name)[INDUSTRY == 0] for each in (before, after))
-        np.testing.assert_array_equal(new, old)
-    assert (after.state_signal > before.state_signal)[(STATE == 0) & (INDUSTRY > 0)].all()
-
-
-def test_variances_pooled_over_a_year_are_nearer_the_truth():
-    rng = np.random.default_rng(0)
-    respondents = rng.integers(2, 8, (len(STATE), 12)).astype(float)
-    truth = rng.lognormal(0, 0.5, (len(STATE), 1)) / respondents
-    seen = truth * rng.chisquare(respondents - 1) / (respondents - 1)
-    assert (
-        rmse(pooled_variances(seen, respondents, INDUSTRY) / truth - 1) < rmse(seen / truth - 1) / 2
-    )
-
-
 def test_a_wild_estimate_is_flagged_and_barely_moves_its_domain():
     job = jobs_of()[0]
     calm, wild = run_fit(job), job.data.estimate.copy()
@@ -132,8 +83,30 @@ def test_thin_histories_are_fitted(census, direct, pools):
     truth = pd.concat([SURVEY.census, SURVEY.truth]).query("industry == '20000000'")
     levels = truth.pivot(index="state", columns="month", values="employment")
     ratio = (levels["2024-10"] / levels["2024-09"]).to_numpy()
+    error, data = result.posterior.mean - ratio, result.job.data
+    assert rmse(error) < (0.5 if pools else 0.8) * rmse((data.estimate - ratio)[data.sampled])
+    # Intervals that are too wide fail as those that are too narrow do.
+    assert 0.7 < rmse(error / result.posterior.sd) < 1.3
     lower, upper = result.posterior.interval(0.9)
-    assert np.mean((lower < ratio) & (ratio < upper)) > 0.7
+    assert np.median((upper - lower) / result.posterior.sd) == pytest.approx(3.25, abs=0.2)
+
+
+@pytest.mark.parametrize("census", ["month > '2000'", "month >= '2024-05'"], ids=["long", "short"])
+def test_a_near_census_keeps_its_own_ratio(census):
+    own = "state == '06' and industry == '20000000'"
+    levels = SURVEY.census.query(own).set_index("month")["employment"]
+    direct = edited(SURVEY.direct, own, variance=1e-8, respondents=8)
+    rows = direct.query(own).index
+    direct.loc[rows, "ratio"] = direct["month"][rows].map(levels / levels.shift()).fillna(0.9996)
+    posterior = run_fit(jobs_of(SURVEY.census.query(census), direct)[0]).posterior
+    row = sorted(set(direct["state"])).index("06")
+    assert posterior.mean[row] == pytest.approx(0.9996, abs=1e-4)
+    assert posterior.sd[row] < 4e-4
+
+
+def test_a_census_past_the_benchmark_changes_no_fit():
+    later = pd.concat([SURVEY.census, SURVEY.truth])
+    assert list(map(fit_fingerprint, jobs_of(later))) == list(map(fit_fingerprint, jobs_of()))
 
 
 def test_a_table_with_no_history_gets_a_robust_fay_herriot_fit():
