@@ -96,10 +96,12 @@ def _survey_factors(rows: pd.DataFrame, past: Past, adjuster: Adjuster) -> tuple
     series = adjuster.series(
         "survey_error", domains.tolist(), lambda: past.survey_errors(domains, history)
     )
-    factors = np.ones((len(rows), 3))
+    logs = np.zeros((len(rows), 3))
     for row, each in zip(np.flatnonzero(share > 0), series, strict=True):
-        factors[row] = [each.factor(when) for when in (base, before, month)]
-    so_far, step = np.exp(share * np.nan_to_num(np.diff(np.log(factors))).T)
+        # M7 sets noise against season, so a pattern that barely passes is given half its size.
+        trusted = 1 / (1 + each.found.m7**2)
+        logs[row] = trusted * np.log([each.factor(when) for when in (base, before, month)])
+    so_far, step = np.exp(share * np.nan_to_num(np.diff(logs)).T)
     if before > base:
         carried = wide(past.published(before), "survey_factor", rows.index, [before])[:, 0]
         so_far = np.where(shown & np.isfinite(carried), carried, so_far)

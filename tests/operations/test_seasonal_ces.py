@@ -5,11 +5,13 @@ import pandas as pd
 import pytest
 
 from smallarea.core.months import month_range
+from smallarea.core.settings import load_settings
 from smallarea.evaluation.simulators.ces import STATES
 from smallarea.operations.benchmarking import apply_benchmark
 from smallarea.operations.deciding import decide
 from smallarea.operations.items import Item
 from smallarea.operations.replaying import reproduce
+from smallarea.store.database import open_database
 from smallarea.store.seasonal_reports import domain_series, poor_series
 from support.publishing import publish_months
 
@@ -201,3 +203,75 @@ def test_the_flow_adjusts_from_a_date_on_an_offices_specification(
     assert "identical" in cli("reproduce", 2)
     load(revised=rows(1.01 * LEVELS, "employment", "2019-10", "2019-10"))
     assert "Stale" in cli("status")
+
+
+def test_a_strike_across_the_benchmark_is_seen_at_face_value(load, method, publish, export):
+    out = pd.Series(0.0, MONTHS)
+    out[["2023-11", "2024-08", "2024-09", "2024-10"]] = -20_000.0
+    levels, events = LEVELS.copy(), out.diff()[lambda jobs: jobs.abs() > 0]
+    levels.loc[ONE] += out
+    given = inputs(levels)
+    # The sample's ratios leave the event out, as atypical reports are.
+    given["direct"] = inputs(LEVELS)["direct"]
+    listed = pd.DataFrame({"month": events.index, "jobs": events.to_numpy(), "reason": "Strike"})
+    load(**given, events=listed.assign(state="01", industry=BUILDERS))
+    method("concurrent")
+    publish("2024-10", "2024-11")
+    change = by_month(export("estimates"), "adjusted_change")
+    usual = TREND.diff(axis=1).loc[ONE]
+    assert change.loc[ONE, "2024-11"] - usual["2024-11"] == pytest.approx(20_000, rel=0.05)
+    series = export("seasonal").query("source == 'level'").set_index(DOMAIN).sort_index()
+    assert not series.loc[[ONE], "outliers"].astype("str").str.contains("2023|2024.0").any()
+
+
+def test_adjusted_totals_say_nothing_more_of_suppressed_cells(new_database, load, method, export):
+    """Moving jobs between two suppressed cells must leave all that is released as it was."""
+    method("concurrent")
+    released = []
+    for moved in (0, 3000):
+        new_database()
+        given = inputs()
+        direct = given["direct"].set_index([*DOMAIN, "month"])
+        for industry, jobs in ((BUILDERS, moved), (SHOPS, -moved)):
+            domain = ("01", "00000", industry)
+            direct.loc[(*domain, "2024-10"), "ratio"] += jobs / LEVELS.loc[domain, "2024-09"]
+            direct.loc[(*domain, "2024-10"), "respondents"] = 1
+        load(census=given["census"], direct=direct.reset_index())
+        with open_database(load_settings()) as database:
+            publish_months(database, "2024-10", model="direct")
+        released.append(
+            (export("estimates").set_index(DOMAIN), export("seasonal").set_index(DOMAIN))
+        )
+    (estimates, series), (other, other_series) = released
+    assert estimates.loc[ONE].filter(like="adjusted_").isna().all()
+    assert series.loc[[ONE], ["factor", "factors", "spec", "m7"]].isna().all(axis=None)
+    pd.testing.assert_frame_equal(series, other_series)
+    total = ("01", "00000", "00000000")
+    assert other.loc[total, "adjusted_employment"] == pytest.approx(
+        estimates.loc[total, "adjusted_employment"], abs=1e-3
+    )
+    assert estimates.loc[total, "adjusted_employment"] == pytest.approx(
+        TREND.loc["01", "2024-10"].sum(), rel=0.003
+    )
+
+
+def test_parents_are_sums_of_adjusted_parts_in_both_directions(
+    load, publish, export, cli, tmp_path
+):
+    """Manufacturing has two parts in a state and in its metro area, which holds nearly all of one."""
+    state = LEVELS.iloc[:2].to_numpy()
+    metro = np.array([0.5 * LEVELS.iloc[1] * state[0, 0] / state[1, 0], 0.999 * state[1]])
+    codes = ["31000000", "32000000", "30000000"]
+    index = pd.MultiIndex.from_product([["01"], ["00000", "13820"], codes], names=DOMAIN)
+    table = [*state, state.sum(axis=0), *metro, metro.sum(axis=0)]
+    load(**inputs(pd.DataFrame(table, index, LEVELS.columns).round()))
+    publish("2024-10")
+    adjusted = export("estimates").set_index(DOMAIN)["adjusted_employment"].loc["01"].unstack()
+    np.testing.assert_allclose(adjusted["30000000"], adjusted[codes[:2]].sum(axis=1), atol=0.01)
+    assert (adjusted.loc["00000"] - adjusted.loc["13820"]).min() > -0.01
+    np.testing.assert_allclose(
+        adjusted.loc["00000", codes[:2]], TREND.iloc[:2]["2024-10"], rtol=0.004
+    )
+    assert "30000000" not in set(export("seasonal")["industry"])
+    cli("export", "estimates", "--survey", "ces", "--format", "bls", "--out", tmp_path / "sm.txt")
+    assert "SMS01000003000000001" in (tmp_path / "sm.txt").read_text()
