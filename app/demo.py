@@ -26,6 +26,7 @@ def enter_demo_home() -> None:
     for name in [name for name in os.environ if name.upper().startswith("SMALLAREA_")]:
         del os.environ[name]
     os.environ.update(SMALLAREA_HOME=str(home), SMALLAREA_CONFIG=os.devnull)
+    os.environ["SMALLAREA_SEASONAL__METHOD"] = "projected"
 
 
 def demo() -> None:
