@@ -258,7 +258,7 @@ def test_adjusted_totals_say_nothing_more_of_suppressed_cells(new_database, load
 def test_parents_are_sums_of_adjusted_parts_in_both_directions(
     load, publish, export, cli, tmp_path
 ):
-    """Manufacturing has two parts in a state and in its metro area, which holds nearly all of one."""
+    """Manufacturing has two parts, in a state and in a metro area that holds nearly all of one."""
     state = LEVELS.iloc[:2].to_numpy()
     metro = np.array([0.5 * LEVELS.iloc[1] * state[0, 0] / state[1, 0], 0.999 * state[1]])
     codes = ["31000000", "32000000", "30000000"]
