@@ -32,7 +32,7 @@ def list_items(
     status: Annotated[str, Option(help="Such as open or reopened. By default all.")] = "",
     confidential: ConfidentialOption = False,
 ) -> None:
-    """Show a month's review list, largest stake first."""
+    """Show a month's review list, most important first."""
     from smallarea.core.settings import load_settings
     from smallarea.store.database import open_database
     from smallarea.store.exports import Selection, export_table
@@ -40,7 +40,15 @@ def list_items(
     with open_database(load_settings()) as database, database.connect() as connection:
         releases = Selection(survey, month, month).releases(connection)
         rows = export_table(connection, "review", survey, releases, confidential)
-    figures = ["direct", "model_estimate", "p_value", "jobs_at_stake", "flag_reason", "status"]
+    figures = [
+        "direct",
+        "model_estimate",
+        "p_value",
+        "jobs_at_stake",
+        "expected_gain",
+        "flag_reason",
+        "status",
+    ]
     rows = rows[rows["status"] == status] if status else rows
     show_table(rows[[*DOMAIN_KEYS[survey], *figures]], f"Release {releases[0]}: {len(rows)} items")
 
@@ -66,8 +74,16 @@ def show(
         (release,) = Selection(survey, month, month).releases(connection)
         page = domain_page(connection, release, item, confidential)
     print(f"{page.title}, {month}. {page.why}")
-    show_table(page.history.tail(13).dropna(axis="columns", how="all"), "History")
-    for title, rows in (("Most influential reports", page.reports), ("Decisions", page.decisions)):
+    print(page.normal)
+    shown = ["month", "direct", "model_estimate", "model_lower", "model_upper", "level", "census"]
+    tables = {
+        "Why this number": page.parts,
+        "History": page.history[shown].tail(13).dropna(axis="columns", how="all"),
+        "Events": page.events[["month", "name", "jobs", "reason"]],
+        "Most influential reports": page.reports,
+        "Decisions": page.decisions,
+    }
+    for title, rows in tables.items():
         if len(rows):
             show_table(rows, title)
 

@@ -16,14 +16,19 @@ from smallarea.store.snapshot import Snapshot, latest_marks
 
 _PASSWORD = "only for this benchmark"
 _RELEASE = f"/ces/{add_months(MONTH, 1)}"
+_DOMAIN = "state=06&area=00000&industry=11110000"
 _PAGES = {
     "home": "/",
     "overview": _RELEASE,
     "review list": f"{_RELEASE}/review",
     "review search": f"{_RELEASE}/review?search=texas",
+    "review sorted": f"{_RELEASE}/review?sort_review=-change",
     "estimates": f"{_RELEASE}/estimates",
     "estimates search": f"{_RELEASE}/estimates?search=texas",
-    "domain": f"{_RELEASE}/domain?state=06&area=00000&industry=11110000",
+    "estimates sorted": f"{_RELEASE}/estimates?sort_estimates=-change",
+    "state": f"{_RELEASE}/state?state=06",
+    "domain": f"{_RELEASE}/domain?{_DOMAIN}",
+    "effect": f"{_RELEASE}/effect?{_DOMAIN}",
 }
 
 
@@ -44,7 +49,9 @@ def page_seconds(domains: int) -> "pd.Series[float]":
         client.post("/sign-in", data={"name": "analyst", "password": _PASSWORD})
         for name, path in [*_PAGES.items()] * 7:
             started = time.perf_counter()
-            if (status := client.get(path).status_code) != 200:
+            form = {"choice": "direct", "seen": 2} if name == "effect" else None
+            answer = client.open(path, method="POST" if form else "GET", data=form)
+            if (status := answer.status_code) != 200:
                 raise RuntimeError(f"{path} answered {status}")
             times.append({"page": name, "seconds": time.perf_counter() - started})
     return pd.DataFrame(times).groupby("page", sort=False)["seconds"].median()

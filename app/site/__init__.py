@@ -6,7 +6,7 @@ from jinja2 import ChoiceLoader, PackageLoader
 from sqlalchemy import Engine
 from werkzeug.exceptions import HTTPException
 
-from smallarea.app.site import accounts, actions, pages, proxies, single_sign_on
+from smallarea.app.site import accounts, actions, domain_plots, pages, proxies, single_sign_on
 from smallarea.app.site.users import SESSION_SECONDS
 from smallarea.core.errors import ConflictError, InputError, SmallAreaError
 from smallarea.core.settings import load_settings
@@ -38,6 +38,7 @@ def create_site(database: Engine, secret: str) -> Flask:
         [PackageLoader(__name__), PackageLoader("smallarea.publishing.html")]
     )
     prepare(site.jinja_env)
+    site.jinja_env.globals["domain_plots"] = domain_plots
     CSRFProtect(site)
     proxies.install(site, settings.site.trusted_proxies)
     accounts.install(site)

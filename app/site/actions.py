@@ -16,7 +16,7 @@ from smallarea.app.site.context import (
     require_an_account,
     whole,
 )
-from smallarea.core.names import Choice
+from smallarea.core.names import EVENT, Choice
 from smallarea.operations import approving, deciding
 from smallarea.operations.effects import effect_of
 from smallarea.publishing.html.listing import next_open_item
@@ -52,7 +52,8 @@ def decide(survey: str, month: str) -> ResponseReturnValue:
         name = f"{len(others) + 1} items" if others else Labels.of(connection).domain(vars(last))
         following = next_open_item(connection, stored_release(connection, release_id), last, True)
     flash(f"{name}: published release {release_id}, with totals and later months in line.")
-    if proposal.choice == "undo":
+    # Neither settles the item, so the analyst stays on it.
+    if proposal.choice in ("undo", "event"):
         following = vars(last)
     if following is None:
         return redirect(url_for("pages.overview", survey=survey, month=month))
@@ -80,4 +81,7 @@ def _proposal(survey: str, month: str) -> deciding.Proposal:
     domains = [request.args] if "state" in request.args else ticked
     items = [item_of(survey, month, codes) for codes in domains]
     choice = cast("Choice", form["choice"])
-    return deciding.Proposal(items, choice, form.get("unit", ""), whole(form["seen"]))
+    unit, jobs = form.get("unit", ""), None
+    if choice == "event":
+        unit, jobs = EVENT, form.get("jobs", type=float)
+    return deciding.Proposal(items, choice, unit, whole(form["seen"]), jobs)

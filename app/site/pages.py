@@ -18,12 +18,14 @@ from smallarea.app.site.context import (
     this_page,
 )
 from smallarea.app.site.domain_page import domain_page
+from smallarea.app.site.state_page import state_page
 from smallarea.core.errors import InputError
 from smallarea.core.names import SURVEYS, Format
 from smallarea.operations.approving import objection_to
 from smallarea.publishing import downloads
 from smallarea.publishing.html import listing
 from smallarea.publishing.html import overview as summary
+from smallarea.publishing.html.growth import list_growth
 from smallarea.store.status import attention, recent_releases
 
 blueprint = Blueprint("pages", __name__)
@@ -56,7 +58,7 @@ def review(survey: str, month: str) -> str:
         release, filters = values["release"], filters_of("review")
         page = listing.review_page(connection, release, values["labels"], filters, is_analyst())
         values["industries"] = listing.industries(connection, release)
-        values["growth"] = listing.list_growth(connection, release)
+        values["growth"] = list_growth(connection, release, is_analyst())
     return render_template("review.html", page=page, filters=filters, **values)
 
 
@@ -67,6 +69,18 @@ def estimates(survey: str, month: str) -> str:
         page = listing.estimates_page(connection, release, values["labels"], filters, is_analyst())
         values["industries"] = listing.industries(connection, release)
     return render_template("estimates.html", page=page, filters=filters, **values)
+
+
+@blueprint.get(f"{MONTH}/state")
+def state(survey: str, month: str) -> str:
+    """Analysts too see only what is cleared, since this is the page of the public."""
+    with release_page(survey, month) as (connection, values):
+        release, labels = values["release"], values["labels"]
+        try:
+            values |= state_page(connection, release, labels, request.args)
+        except InputError as error:
+            abort(404, str(error))
+    return render_template("state.html", **values)
 
 
 @blueprint.get(f"{MONTH}/domain")

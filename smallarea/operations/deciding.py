@@ -118,7 +118,8 @@ def with_todays_decisions(
 ) -> tuple[Snapshot, Request]:
     """Return a release's own inputs and settings, with the decisions as they are now."""
     run, now = last_run_of(connection, release.release_id), latest_marks(connection)
-    marks = run.marks | {name: now[name] for name in ("decisions", f"{release.survey}_releases")}
+    fresh = {name: now[name] for name in ("decisions", f"{release.survey}_releases")}
+    marks = run.marks | fresh
     return Snapshot(connection, marks), replace(run.request, action="estimate")
 
 

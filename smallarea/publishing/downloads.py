@@ -12,7 +12,9 @@ from smallarea.publishing.annual import annual_averages
 from smallarea.publishing.flat_files import flat_file
 from smallarea.publishing.html import listing, overview
 from smallarea.publishing.html.estimates import PERCENT_MEANING
+from smallarea.publishing.html.growth import list_growth
 from smallarea.publishing.labels import Labels
+from smallarea.publishing.news_table import news_sheet
 from smallarea.publishing.table_files import table_bytes, workbook_bytes
 from smallarea.publishing.table_sums import Nesting
 from smallarea.store.exports import export_table
@@ -67,6 +69,9 @@ def download(
         "FROM releases WHERE release_id = ANY(:releases) ORDER BY month",
         releases=list(releases),
     ).assign(confidential=confidential)
+    if table == "estimates":
+        months = [stored_release(connection, each) for each in releases]
+        sheets["States"] = news_sheet(connection, months, labels, confidential)
     return workbook_bytes(sheets), rows
 
 
@@ -95,7 +100,7 @@ def release_report(connection: Connection, release: StoredRelease, confidential:
         page=listing.review_page(
             connection, release, labels, everything, confidential, _ITEMS_IN_A_REPORT
         ),
-        growth=listing.list_growth(connection, release),
+        growth=list_growth(connection, release, confidential),
         link=None,
         **values,
     ).encode()

@@ -4,7 +4,9 @@ import io
 import os
 import sys
 from collections.abc import Collection, Mapping
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -76,7 +78,10 @@ def table_bytes(rows: pd.DataFrame, form: Format) -> bytes:
 
 
 def workbook_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
-    """Return a workbook with fixed headers, filters, and number formats that keep every digit."""
+    """Return a workbook with fixed headers, filters, and number formats that keep every digit.
+
+    A frame's `attrs` may give `indents` by column, and one `number_format` for its figures.
+    """
     import xlsxwriter
 
     content = io.BytesIO()
@@ -92,26 +97,33 @@ def workbook_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
             sheet.write_row(0, 0, list(map(str, rows.columns)), header)
             sheet.freeze_panes(1, 0)
             sheet.autofilter(0, 0, len(rows), rows.shape[1] - 1)
-            for position, (name, column) in enumerate(rows.items()):
-                style = book.add_format({"num_format": _number_format(column)})
-                values = column.astype(object).where(column.notna(), None).tolist()
-                longest = max(
-                    (len(each) for each in values[:500] if isinstance(each, str)), default=9
-                )
-                sheet.set_column(
-                    position, position, min(max(len(str(name)), longest) + 3, 60), style
-                )
-                # `write` would take {=...} for a formula whatever the options say.
-                for row, value in enumerate(values, 1):
-                    write = sheet.write_string if isinstance(value, str) else sheet.write
-                    write(row, position, value, style)
+            _write_columns(book, sheet, rows)
     return content.getvalue()
 
 
-def _number_format(column: pd.Series) -> str:
+def _write_columns(book: Any, sheet: Any, rows: pd.DataFrame) -> None:
+    styled = cache(lambda form, indent: book.add_format({"num_format": form, "indent": indent}))
+    # Pandas would copy `attrs` into every column.
+    layout, rows = rows.attrs, pd.DataFrame(rows, copy=False)
+    for position, (name, column) in enumerate(rows.items()):
+        form = _number_format(column, layout.get("number_format"))
+        indents = layout.get("indents", {}).get(name, [0] * len(rows))
+        values = column.astype(object).where(column.notna(), None).tolist()
+        longest = max((len(each) for each in values[:500] if isinstance(each, str)), default=9)
+        width = max(len(str(name)), longest + 2 * max(indents, default=0)) + 3
+        sheet.set_column(position, position, min(width, 60), styled(form, 0))
+        # `write` would take {=...} for a formula whatever the options say.
+        for row, (value, indent) in enumerate(zip(values, indents, strict=True), 1):
+            write = sheet.write_string if isinstance(value, str) else sheet.write
+            write(row, position, value, styled(form, indent))
+
+
+def _number_format(column: pd.Series, of_figures: str | None) -> str:
     if pd.api.types.infer_dtype(column) == "string":
         return "@"
     if column.dtype.kind != "f":
         return "General"
+    if of_figures:
+        return of_figures
     typical = column.abs().median()
     return "#,##0" if typical >= 20 else "0.0000" if typical >= 0.002 else "0.00E+00"

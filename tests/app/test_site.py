@@ -54,7 +54,7 @@ def test_an_analyst_decides_sees_the_totals_change_and_approves(browser, desk, s
     page.get_by_role("link", name="Arizona, Construction").click()
     assert "one report changed tenfold" in page.inner_text("#why")
     assert desk.unit in page.inner_text("#reports tr:nth-child(2)")
-    assert page.evaluate("[...document.images].map(each => each.naturalWidth > 0)") == [True, True]
+    assert page.evaluate("[...document.images].map(each => each.naturalWidth > 0)") == [True] * 4
     state_total = page.inner_text("#neighbours tr:nth-child(2)")
     reason = "<script>alert(1)</script>'; DROP TABLE decisions; --"
     page.fill("#reason", reason)
@@ -122,6 +122,9 @@ def test_every_page_answers_and_hides_suppressed_figures_from_a_reader(
     ).iloc[0]
     own = "/ces/2024-10/domain?state={state}&area={area}&industry={industry}".format_map(hidden)
     reader, analyst = signed_in("reader"), signed_in("analyst")
+    public = analyst.get(own.replace("domain", "state")).text
+    assert "suppressed" in public
+    assert f">{hidden['employment']:,.0f}<" not in public
     for path in (own, f"/ces/2024-10/estimates?state={hidden['state']}"):
         assert [
             f">{hidden['employment']:,.0f}<" in each.get(path).text for each in (reader, analyst)
@@ -133,6 +136,13 @@ def test_every_page_answers_and_hides_suppressed_figures_from_a_reader(
         "/jolts/2024-10/domain?state=04&element=TS&industry=230000": 200,
         "/jolts/2024-10/domain?state=00&element=JO&industry=000000": 200,
         "/ces/2024-10/domain?state=04&area=00000&industry=00000000": 200,
+        "/jolts/2024-10/state?state=WE&element=TS&sort_industries=-level": 200,
+        "/jolts/2024-10/review?element=JO&sort_review=status": 200,
+        "/ces/2024-10/state": 200,
+        "/ces/2024-10/estimates?sort_estimates=1%3B--&_external=1&_anchor=x": 200,
+        "/ces/2024-10?sort_fits=-name&sort_changes=nothing": 200,
+        "/ces/2024-10/download/html": 200,
+        "/ces/2024-10/state?state=99": 404,
         "/ces/2024-10?release=1": 200,
         "/ces/2024-10/download/xlsx": 200,
         "/ces/2024-10?release=2": 404,

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from smallarea.core.errors import ConflictError, InputError
+from smallarea.core.names import EVENT
+from smallarea.evaluation.simulators.ces import simulate_ces
 from smallarea.evaluation.simulators.jolts import simulate_jolts
 from smallarea.operations.deciding import Proposal, decide
 from smallarea.operations.effects import effect_of
@@ -155,3 +157,22 @@ def test_a_jolts_decision_keeps_every_identity(database, workers, load, cli, exp
         assert moved[total] == pytest.approx(own["direct"] - own["model_estimate"])
     by_element = after["estimate"].unstack("element")
     np.testing.assert_allclose(by_element["TS"], by_element[["QU", "LD", "OS"]].sum(axis=1))
+
+
+def test_the_effect_of_an_event_reaches_across_a_state_line(database, workers, load):
+    """Camden is in New Jersey, and in Philadelphia's area, which Pennsylvania lists."""
+    survey = simulate_ces(states=6, industries=1)
+    places = {"01": ("34", "15804"), "02": ("42", "37980"), "04": ("34", "00000")}
+
+    def moved(rows):
+        pairs = [places.get(state, (state, "00000")) for state in rows["state"]]
+        return rows.assign(state=[each[0] for each in pairs], area=[each[1] for each in pairs])
+
+    census = moved(survey.census)
+    census.loc[census["area"] != "15804", "employment"] *= 100
+    load(census=census, direct=moved(survey.direct))
+    publish_months(database, "2024-10")
+    camden = Item("ces", "2024-10", "34", "20000000", "15804")
+    rows = effect_of(database, Proposal([camden], "event", EVENT, jobs=-100), "a")
+    effects = rows.query("industry == '20000000'").set_index(["state", "area"])["effect"]
+    assert effects.to_dict() == pytest.approx(dict.fromkeys(places.values(), -100))

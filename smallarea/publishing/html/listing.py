@@ -12,16 +12,14 @@ from smallarea.publishing.html.sorting import Sorter
 from smallarea.publishing.labels import Labels
 from smallarea.store.frames import query
 from smallarea.store.releases import StoredRelease
-from smallarea.store.runs import stored_run
 
 PAGE_SIZE = 50
 _MOST_WORDS = 8
 _SORTABLE = (
-    *("level", "lower", "upper", "change", "percent", "method"),
-    *("direct", "model_estimate", "respondents", "p_value"),
+    *("level", "lower", "upper", "change", "year_change", "percent", "method"),
+    *("direct", "model_estimate", "respondents", "p_value", "expected_gain"),
 )
-_BY_STAKE = f"jobs_at_stake DESC NULLS LAST, {KEY}"
-_LARGEST_Q, _Q_STEPS = 0.25, 100
+_BY_STAKE = f"expected_gain DESC NULLS LAST, jobs_at_stake DESC NULLS LAST, {KEY}"
 
 
 @dataclass(frozen=True)
@@ -85,8 +83,10 @@ def review_page(
         condition += " AND status = ANY(:statuses)"
         values["statuses"] = ["open", "reopened"] if filters.status == "to_do" else [filters.status]
     order = filters.ordering(_BY_STAKE, "jobs_at_stake", "status")
-    source = f"{_listed(release, confidential)} e WHERE {condition}"
-    return _page(connection, release, labels, source, values, order, filters.page, size)
+    source = _listed(release, confidential)
+    return _page(
+        connection, release, labels, source, (condition, values), order, filters.page, size
+    )
 
 
 def next_open_item(
@@ -118,43 +118,17 @@ def estimates_page(
     confidential: bool,
 ) -> Page:
     condition, values = filters.condition(labels)
-    source = f"{estimates_of(release, confidential)} e WHERE {condition}"
+    source = estimates_of(release, confidential)
     usual = "state, area, industry" if release.survey == "ces" else "element, state, industry"
     order = filters.ordering(usual)
-    return _page(connection, release, labels, source, values, order, filters.page, PAGE_SIZE)
+    return _page(
+        connection, release, labels, source, (condition, values), order, filters.page, PAGE_SIZE
+    )
 
 
 def industries(connection: Connection, release: StoredRelease) -> list[str]:
     statement = "SELECT DISTINCT industry FROM fits WHERE release_id = :id ORDER BY industry"
     return list(query(connection, statement, id=release.fitted_in)["industry"])
-
-
-def list_growth(connection: Connection, release: StoredRelease) -> tuple["pd.Series[int]", float]:
-    """Return how many domains the rule lists at each threshold, and the threshold that was used."""
-    screening = stored_run(connection, release.run_id).request.settings.screening
-    fit = "PARTITION BY industry, element ORDER BY p_value"
-    least_q, ranked = f"avg(p_value) OVER ({fit} ROWS UNBOUNDED PRECEDING)", "p_value"
-    if screening.rule == "leave_one_out":
-        ranked = (
-            f"p_value * count(*) OVER (PARTITION BY industry, element) / row_number() OVER ({fit})"
-        )
-        least_q = f"min(ranked) OVER ({fit} DESC ROWS UNBOUNDED PRECEDING)"
-    counts = query(
-        connection,
-        f"""
-        SELECT ceil(least_q / :step) AS step, count(*) FROM (
-            SELECT {least_q} AS least_q FROM (
-                SELECT industry, element, p_value, {ranked} AS ranked
-                FROM {estimates_of(release, True)} e WHERE release_id = :id AND p_value IS NOT NULL
-            ) p
-        ) q WHERE least_q <= :largest GROUP BY 1
-        """,
-        id=release.release_id,
-        step=(largest := max(_LARGEST_Q, 1.5 * screening.q)) / _Q_STEPS,
-        largest=largest,
-    )
-    listed = counts.set_index("step")["count"].reindex(range(_Q_STEPS + 1), fill_value=0).cumsum()
-    return listed.set_axis(listed.index * largest / _Q_STEPS).astype(int), screening.q
 
 
 def _listed(release: StoredRelease, confidential: bool) -> str:
@@ -170,12 +144,18 @@ def _page(
     release: StoredRelease,
     labels: Labels,
     source: str,
-    values: dict[str, Any],
+    where: tuple[str, dict[str, Any]],
     order: str,
     page: int,
     size: int,
 ) -> Page:
+    condition, values = where
     given = values | {"id": release.release_id, "size": size, "skip": size * (page - 1)}
-    total = query(connection, f"SELECT count(*) FROM {source}", **given)["count"].item()
-    statement = f"SELECT * FROM {source} ORDER BY {order} LIMIT :size OFFSET :skip"
+    chosen = f"{source} e WHERE {condition}"
+    total = query(connection, f"SELECT count(*) FROM {chosen}", **given)["count"].item()
+    # Keys sort much faster than whole rows.
+    keys = f"SELECT release_id, {KEY} FROM {chosen} ORDER BY {order} LIMIT :size OFFSET :skip"
+    statement = (
+        f"SELECT * FROM ({keys}) k JOIN {source} e USING (release_id, {KEY}) ORDER BY {order}"
+    )
     return Page(labels.named(query(connection, statement, **given)), int(total))

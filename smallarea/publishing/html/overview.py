@@ -13,9 +13,10 @@ from smallarea.publishing.html.state_map import StateMap, state_map
 from smallarea.publishing.labels import Labels
 from smallarea.store.frames import query
 from smallarea.store.releases import StoredRelease, current_release
+from smallarea.store.seasonal_reports import poor_series
 from smallarea.store.status import stale_months
 
-_POINTS_PLOTTED = 1500
+_POINTS_PLOTTED, _ROWS_LISTED = 1500, 12
 _SIZE_GROUPS = {"1 to 4": 0, "5 to 14": 4, "15 to 29": 14, "30 or more": 29}
 
 
@@ -32,6 +33,9 @@ class Overview:
     previous: int | None
     revised: int
     revisions: pd.DataFrame
+    changes: pd.DataFrame
+    poor: pd.DataFrame
+    poor_count: int
 
     @property
     def precision(self) -> pd.DataFrame:
@@ -88,7 +92,8 @@ def overview(
     counts = query(
         connection,
         "SELECT count(*) FILTER (WHERE method <> 'aggregate') AS domains, "
-        "count(*) FILTER (WHERE method = 'direct') AS direct, count(suppressed) AS suppressed "
+        "count(*) FILTER (WHERE method = 'direct') AS direct, count(suppressed) AS suppressed, "
+        "count(adjustment) AS adjusted "
         f"FROM {rows} e WHERE release_id = :id",
         **given,
     ).to_dict("records")[0]
@@ -131,8 +136,20 @@ def overview(
     on_map = states[states["state"].isin(list(STATES))].set_index("state")["percent"]
     colours = state_map(on_map, is_change=release.survey == "ces")
     fits["name"] = [labels.name("industry", code) for code in fits["industry"]]
+    changes = query(
+        connection,
+        f"SELECT {KEY}, partial, change, change_significant, percent, adjusted_change "
+        f"FROM {rows} e WHERE release_id = :id AND method <> 'aggregate' AND change IS NOT NULL "
+        f"ORDER BY abs(change) DESC, {KEY} LIMIT {_ROWS_LISTED}",
+        **given,
+    )
+    poor = poor_series(connection, release.survey, release.release_id, confidential)
+    worst = poor.head(_ROWS_LISTED).reindex(
+        columns=poor.columns.union(["area", "element"]), fill_value=""
+    )
     return Overview(
-        counts, findings, fits, states, colours, points, previous, revised, labels.named(revisions)
+        *(counts, findings, fits, states, colours, points, previous, revised),
+        *(labels.named(revisions), labels.named(changes), labels.named(worst), len(poor)),
     )
 
 

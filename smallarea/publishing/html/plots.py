@@ -3,7 +3,7 @@
 import base64
 import io
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec
 
@@ -13,7 +13,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
-from scipy import stats
 
 P = ParamSpec("P")
 MODEL, DIRECT, CENSUS, GRID = "#1f6fb2", "#c8570f", "#555f69", "#e3e7eb"
@@ -86,41 +85,11 @@ def list_growth(axes: Axes, listed: pd.Series, q: float) -> None:
 
 
 @plot
-def history(axes: Axes, rows: pd.DataFrame, is_ratio: bool, level: float) -> None:
-    def shown(name: str) -> pd.Series:
-        return 100 * (rows[name] - 1) if is_ratio else rows[name]
-
-    month = pd.PeriodIndex(rows["month"], freq="M")
-    x = month.year * 12 + month.month - 1
-    if rows["census"].notna().any():
-        axes.plot(x, shown("census"), "s-", color=CENSUS, lw=1, ms=3, label="Census")
-    axes.vlines(x, shown("model_lower"), shown("model_upper"), color=MODEL, lw=5, alpha=0.25)
-    axes.plot(
-        x, shown("model_estimate"), "o-", color=MODEL, ms=4, label=f"Model, {level:.0%} interval"
-    )
-    axes.plot(x, shown("direct"), "D", color=DIRECT, ms=4.5, label="Direct")
-    axes.set(
-        ylabel="Change over the month, %" if is_ratio else "Level", xlim=(x.min() - 1, x.max() + 1)
-    )
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 6, 10], integer=True))
-    axes.xaxis.set_major_formatter(lambda value, _: f"{value // 12:.0f}-{value % 12 + 1:02.0f}")
-
-
-@plot
-def predictive(axes: Axes, row: Mapping[str, Any], is_ratio: bool) -> None:
-    """Draws are not stored, so this is the normal or lognormal of the same mean and variance."""
-    mean, observed = row["model_estimate"], row["direct"]
-    variance = np.nan_to_num(row["model_se"]) ** 2 + row["fitted_variance"]
-    spread = np.sqrt(np.log1p(variance / mean**2))
-    law: Any = stats.lognorm(spread, scale=mean * np.exp(-(spread**2) / 2))
-    if is_ratio:
-        law, observed = stats.norm(100 * (mean - 1), 100 * variance**0.5), 100 * (observed - 1)
-    x = np.linspace(law.ppf(0.0005), law.ppf(0.998), 200)
-    axes.fill_between(
-        x, law.pdf(x), color=MODEL, alpha=0.3, label="What the model expects of a sample"
-    )
-    axes.axvline(observed, color=DIRECT, lw=2, label="What this sample gave")
-    axes.set(xlabel="Change over the month, %" if is_ratio else "Level", yticks=[], ylim=(0, None))
+def gains(axes: Axes, largest: pd.Series, listed: int) -> None:
+    axes.plot(np.arange(len(largest) + 1), np.r_[0, largest.cumsum()], color=MODEL, lw=2)
+    axes.axvline(listed, color=DIRECT, ls="--", lw=1, label="Listed by expected gain")
+    axes.set(xlabel="Domains reviewed", ylabel="Jobs of error expected to go", xlim=(0, None))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:z,.0f}"))
 
 
 @plot
