@@ -1,7 +1,7 @@
 """Commands for methodologists, which need no database and no Prefect."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -39,6 +39,26 @@ def fit(
         str | None, Option(metavar="COL", help="Months, if a domain has a row for each.")
     ] = None,
     state: Annotated[str | None, Option(metavar="COL", help="For cfhg's state effect.")] = None,
+    neighbours: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Two columns of domains, for spatial effects in eblup or fh."),
+    ] = None,
+    transform: Annotated[
+        Literal["log", "logit", "arcsine"] | None, Option(help="The scale to model on.")
+    ] = None,
+    benchmark_total: Annotated[
+        str | None, Option(metavar="NUMBER|COL", help="What the estimates are to add up to.")
+    ] = None,
+    benchmark_mean: Annotated[
+        str | None, Option(metavar="NUMBER|COL", help="Or what their mean is to be.")
+    ] = None,
+    benchmark_weights: Annotated[
+        str | None, Option(metavar="COL", help="Their weights in it, such as populations.")
+    ] = None,
+    benchmark_by: Annotated[
+        str | None, Option(metavar="COL", help="Groups, each with its own total or mean.")
+    ] = None,
+    compare: Annotated[str, Option(metavar="A,B", help="Other models to score beside it.")] = "",
     level: Annotated[
         float | None, Option(metavar="P", help="Intervals' level. By default 0.9.")
     ] = None,
@@ -51,9 +71,12 @@ def fit(
     ] = None,
 ) -> None:
     """Fit one model to one file of direct estimates."""
+    import pandas as pd
+
     from smallarea.core.settings import load_settings
-    from smallarea.fitting.single_table import fit_table
+    from smallarea.fitting.single_table.fitting import Method, fit_table
     from smallarea.inputs.estimates_file import read_estimates
+    from smallarea.inputs.neighbours import neighbour_matrix, read_neighbours
     from smallarea.inputs.roles import Roles
     from smallarea.publishing.table_files import (
         TABLE_FORMATS,
@@ -65,10 +88,10 @@ def fit(
     is_report = check_destination(out, [*TABLE_FORMATS, "html"]) == "html"
     if report:
         check_destination(report, ["html"])
-    if any(
-        each and each.exists() and file.exists() and each.samefile(file) for each in (out, report)
-    ):
-        raise InputError(f"The output would overwrite the input, {file}.")
+    for given in filter(None, [file, neighbours]):
+        written = [each for each in (out, report) if each and each.exists() and given.exists()]
+        if any(map(given.samefile, written)):
+            raise InputError(f"The output would overwrite the input, {given}.")
     settings = load_settings(
         {
             "level": level,
@@ -78,20 +101,39 @@ def fit(
         }
     )
     lists = map(listed, (covariates, factors, variance_covariates, cluster_covariates))
-    roles = Roles(domain, estimate, variance, se, respondents, month, state, *lists, moe=moe)
+    roles = Roles(
+        domain,
+        estimate,
+        variance,
+        se,
+        respondents,
+        month,
+        state,
+        *lists,
+        moe=moe,
+        benchmark_total=_number_or_column(benchmark_total),
+        benchmark_mean=_number_or_column(benchmark_mean),
+        benchmark_weights=benchmark_weights,
+        benchmark_by=benchmark_by,
+    )
     table = read_estimates(file, roles, decimal)
     for note in table.notes:
         warn(f"{file}: {note}")
-    rows = fit_table(table, model, settings)
+    matrix = None
+    if neighbours:
+        pairs = read_neighbours(neighbours, table.names)
+        matrix, notes = neighbour_matrix(pairs, table.names, str(neighbours))
+        for note in notes:
+            warn(f"{neighbours}: {note}")
+    rows = fit_table(table, Method(model, transform, matrix, listed(compare)), settings)
     for warning in rows.attrs["warnings"]:
         warn(f"{file}: {warning}")
     if not is_report:
         write_table(rows, out)
     for page in filter(None, [report, out if is_report else None]):
-        from smallarea.publishing.html.rendering import render
+        from smallarea.publishing.fit_report import fit_report
 
-        content = render("fit_report.html", source=file.name, rows=rows, level=settings.level)
-        write_file(content.encode(), page)
+        write_file(fit_report(rows, file.name).encode(), page)
     found = rows.attrs["fit"]
     if found["fallback"]:
         warn(f"{model} fell back to {found['model']} ({found['fallback_reason']}).")
@@ -102,6 +144,9 @@ def fit(
         chains = ", R-hat {max_rhat:.3f}, smallest ESS {min_ess:,.0f}" if found["max_rhat"] else ""
         print(("{model} ({engine}), {seconds:.1f} s" + chains).format_map(found))
         _show_clusters(found["details"])
+        if compare and rows.attrs["comparison"]:
+            scores = pd.DataFrame(rows.attrs["comparison"]).dropna(axis=1, how="all")
+            show_table(scores, "Leave-one-out scores; a higher elpd is better")
 
 
 def models(
@@ -132,6 +177,13 @@ def models(
             for name in model_names(survey)
         ]
         show_table(pd.DataFrame(rows), survey.upper())
+
+
+def _number_or_column(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
 
 
 def _show_clusters(details: dict[str, object]) -> None:

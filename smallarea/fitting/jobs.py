@@ -14,6 +14,7 @@ from smallarea.core.settings.fitting import Gate, Sampling
 from smallarea.fitting.gate import Diagnostics, diagnose, failures
 from smallarea.models import fallback_chain
 from smallarea.models.base import Model, ModelData, Posterior
+from smallarea.models.workings import Explained
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ def finish(job: FitJob) -> FitResult:
     """Fit, and keep only what a release needs: draws are large, and only JOLTS adds them up."""
     result = run_fit(job)
     posterior = result.posterior
+    if isinstance(posterior, Explained):
+        posterior = replace(posterior, workings=None)
     lighter = replace(
         posterior,
         bounds=(job.level, *posterior.interval(job.level)),

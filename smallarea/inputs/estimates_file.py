@@ -33,10 +33,10 @@ def read_estimates(path: Path, roles: Roles, decimal: DecimalMark | None = None)
             replace(column, type="count") if name == roles.respondents else column
         )
     reader.finish()
-    _check_percents(
-        sheet, roles, {name for name in wanted if wanted[name] in reader.numbers.percents}
-    )
+    percents = {name for name in wanted if wanted[name] in reader.numbers.percents}
+    _check_percents(sheet, roles, percents)
     table = EstimatesTable(frame.replace("", np.nan), roles, str(path))
+    table.in_percent = roles.estimate in percents
     table.notes[:0] = sheet.notes
     return table
 

@@ -15,6 +15,7 @@ from smallarea.inputs.missing import missing_codes
 from smallarea.inputs.problems import Problems, some_of
 from smallarea.inputs.roles import Roles, given, require_columns
 from smallarea.models.area_data import AreaData, in_units_of
+from smallarea.models.transforms import NO_TRANSFORM, Transform
 
 # The Census Bureau's own factor for its 90% margins.
 _MARGIN_IN_STANDARD_ERRORS = 1.645
@@ -28,6 +29,7 @@ class EstimatesTable:
 
     def __init__(self, frame: pd.DataFrame, roles: Roles, source: str = "The table") -> None:
         self.roles, self.source, self.notes = roles, source, list[str]()
+        self.in_percent = False
         require_columns(source, [*roles.labels, *roles.numbers], list(frame.columns))
         if frame.empty:
             raise InputError(f"{source}: there are no rows.")
@@ -47,11 +49,33 @@ class EstimatesTable:
         self.domains = self.rows[roles.domain].loc[self.latest].to_numpy()
         self.given_order = self.latest.get_indexer(latest.index)
 
-    def area_data(self, months: int, clusters: int | None) -> AreaData:
+    @property
+    def names(self) -> list[str]:
+        return list(self._sorted)
+
+    def check_range(self, transform: Transform) -> None:
+        """Refuse the estimates that a transform cannot take."""
+        estimates = self.rows[self.roles.estimate]
+        outside = pd.Series(transform.outside(estimates.to_numpy(float)), dtype=bool)
+        cause = f"is not {transform.range}, as the {transform.name} transform needs"
+        if transform.highest == 1 and 1 < estimates.median() <= 100:
+            cause += "; divide percentages by 100"
+        elif estimates[outside].isin([0, transform.highest]).all() and estimates.max() <= 1:
+            cause += "; arcsine takes proportions of 0 and 1"
+        self.reject(outside, self.roles.estimate, cause)
+
+    def predictors(self) -> pd.DataFrame:
+        """Return the latest month's covariates as given, and its factors as indicators."""
+        given = self.rows.loc[self.latest, list(self.roles.covariates)]
+        return pd.concat([given, *map(self._dummies, self.roles.factors)], axis=1)
+
+    def area_data(
+        self, months: int, clusters: int | None, transform: Transform = NO_TRANSFORM
+    ) -> AreaData:
         """Return the latest month, with as much of the `months` up to it as there is."""
         roles, last = self.roles, str(self._months.max())
         first = max(add_months(last, 1 - months), str(self._months.min()))
-        *history, latest = (self._month(month) for month in month_range(first, last))
+        *history, latest = (self._month(month, transform) for month in month_range(first, last))
         states = self.rows[roles.state].loc[self.latest] if roles.state else None
         return replace(
             latest,
@@ -60,7 +84,7 @@ class EstimatesTable:
             clusters=clusters,
         )
 
-    def _month(self, month: str) -> AreaData:
+    def _month(self, month: str, transform: Transform) -> AreaData:
         roles, within = self.roles, self._months == month
         rows = self.rows[within].set_axis(self.keys[within]).reindex(self._sorted)
         estimate, spread = (rows[name].to_numpy(float) for name in (roles.estimate, roles.spread))
@@ -75,9 +99,13 @@ class EstimatesTable:
             z = np.log(np.fmax(respondents, 1))[:, None]
         x = np.column_stack([_matrix(rows, roles.covariates), *map(self._dummies, roles.factors)])
         clustering = roles.cluster_covariates
+        variance = transform.variance(
+            estimate, spread if roles.variance else spread**2, respondents
+        )
+        estimate = transform.forward(estimate)
         return AreaData(
             estimate=estimate,
-            variance=spread if roles.variance else spread**2,
+            variance=variance,
             respondents=respondents,
             covariates=in_units_of(estimate, x),
             variance_covariates=z,
@@ -85,12 +113,12 @@ class EstimatesTable:
             variances_known=not roles.variance_covariates,
         )
 
-    def _dummies(self, factor: str) -> Floats:
+    def _dummies(self, factor: str) -> pd.DataFrame:
         latest = self.rows.loc[self.latest]
         levels = latest[factor].astype(str)
         seen = levels[latest[self.roles.estimate].notna()]
         self.reject(~levels.isin(seen), factor, "is a level that no sampled domain has")
-        return pd.get_dummies(levels, drop_first=True).to_numpy(dtype=float)
+        return pd.get_dummies(levels, factor, ": ", drop_first=True, dtype=float)
 
     def _check_cells(self) -> None:
         roles, rows = self.roles, self.rows
@@ -99,7 +127,7 @@ class EstimatesTable:
             self.reject(rows[name].notna() & ~np.isfinite(numbers), name, "is not a finite number")
             signed = name not in (roles.spread, roles.respondents)
             coded = pd.Series(
-                missing_codes(numbers.to_numpy(np.float64), signed=signed), dtype=bool
+                missing_codes(np.asarray(numbers, dtype=float), signed=signed), dtype=bool
             )
             if name in roles.predictors:
                 self.reject(coded, name, "stands for a missing value, and this column needs one")
@@ -125,7 +153,7 @@ class EstimatesTable:
         self.reject(months.isna(), name, NO_MONTH)
         return months
 
-    def reject(self, bad: "pd.Series[bool]", name: str, cause: str) -> None:
+    def reject(self, bad: pd.Series, name: str, cause: str) -> None:
         """Raise if any cell of a column is `bad`, which may cover only some of `rows`."""
         if bad.any():
             problems, bad = Problems(self.source), bad.reindex(self.rows.index, fill_value=False)

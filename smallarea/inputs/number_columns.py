@@ -45,7 +45,9 @@ class NumberReader:
         self._reject(unreadable | np.isinf(values), name, "is not a finite number")
         values = self._undressed(column, values, written, fraction)
         coded = missing_codes(
-            values.to_numpy(np.float64), counts=column.type != "real", signed=column.minimum is None
+            np.asarray(values, dtype=float),
+            counts=column.type != "real",
+            signed=column.minimum is None,
         )
         values = values.mask(coded)
         self._account_for_missing(column, values.isna() & ~unreadable)

@@ -38,6 +38,7 @@ class Sheet:
     score: float
     notes: list[str] = field(default_factory=list)
     title: str = ""
+    header_line: int = 1
 
 
 class _Header(NamedTuple):
@@ -108,7 +109,9 @@ def _sheet(source: Source, found: _Header) -> Sheet:
             f"skipped titles, remarks or repeated headers on row {some_of(skipped)}"
         )
     title = " ".join(titles.values())
-    return Sheet(path, source.sha256, cells, found.separator, found.score, source.notes, title)
+    return Sheet(
+        path, source.sha256, cells, found.separator, found.score, source.notes, title, header_line
+    )
 
 
 def _table(

@@ -5,7 +5,7 @@ from scipy.special import ndtr, softmax
 
 from smallarea.core.arrays import Floats
 from smallarea.core.seeds import derive_seed
-from smallarea.models.base import Posterior
+from smallarea.models.workings import Drawn, Explained
 from smallarea.sampling.engines import Draws
 
 
@@ -26,7 +26,7 @@ def shrink(
     source: Draws,
     seed: int,
     left_out_tail: Floats | None = None,
-) -> Posterior:
+) -> Explained:
     """Combine theta ~ N(prior) with estimate ~ N(theta, sampling_variance), draw by draw.
 
     `prior_mean` has shape (chains, draws, domains) and the variances broadcast to it. Means,
@@ -47,7 +47,8 @@ def shrink(
         left_out_tail = tail_without_own_estimate(
             ndtr(standardised), -0.5 * (standardised**2 + np.log(total_variance))
         )
-    return Posterior(
+    parameters = {"effect_variance": source["tau2"]} if "tau2" in source.variables else {}
+    return Explained(
         mean=mean.mean(axis=(0, 1)),
         sd=np.sqrt(variance.mean(axis=(0, 1)) + mean.var(axis=(0, 1))),
         fitted_variance=np.broadcast_to(sampling_variance, mean.shape).mean(axis=(0, 1)),
@@ -57,6 +58,9 @@ def shrink(
         engine=source.engine,
         divergences=source.divergences,
         approximate=source.approximate,
+        workings=Drawn(
+            estimate, prior_mean, prior_mean, prior_variance, sampling_variance, parameters
+        ),
     )
 
 

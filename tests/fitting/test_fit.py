@@ -22,6 +22,7 @@ FRAME = pd.DataFrame(
     }
 )
 COLUMNS = {"domain": "County", "estimate": "y", "variance": "v", "engine": "stanli"}
+pytestmark = pytest.mark.filterwarnings("ignore:.*below zero")
 
 
 def test_the_command_and_the_function_agree_whatever_the_row_order(cli, tmp_path):

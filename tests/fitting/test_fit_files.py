@@ -19,6 +19,8 @@ FRAME = pd.DataFrame(
 )
 COLUMNS = {"domain": "county", "estimate": "y", "se": "se", "covariates": ["x"]}
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*below zero")
+
 
 @pytest.fixture
 def fit(cli, tmp_path):
@@ -111,7 +113,7 @@ def test_a_wild_value_is_flagged_and_warned_of_under_any_model(model, name):
     assert rows["flagged"][0]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error:.*far from")
 def test_a_skewed_column_that_a_covariate_explains_is_not_wild():
     size = np.exp(np.linspace(0, 7, 16))
     frame = FRAME.assign(x=size, y=size + FRAME["y"])

@@ -2,21 +2,18 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Literal
 
 import pandas as pd
 
 from smallarea.core.names import EngineName
-from smallarea.core.seeds import derive_seed
-from smallarea.core.settings import Settings, parse_settings
+from smallarea.core.settings import parse_settings
 from smallarea.core.settings.fitting import Gate, Sampling
 from smallarea.core.settings.review import Screening
-from smallarea.fitting.jobs import FitJob, run_fit
-from smallarea.fitting.rows import domain_rows, fit_rows, thin_data
-from smallarea.fitting.single_table.far_domains import far_domains
+from smallarea.fitting.single_table.fitting import Method, fit_table
 from smallarea.inputs.estimates_table import EstimatesTable
+from smallarea.inputs.neighbours import neighbour_matrix
 from smallarea.inputs.roles import Roles
-from smallarea.models import get_model
-from smallarea.sampling import engines
 
 
 def fit(
@@ -36,6 +33,13 @@ def fit(
     clusters: int | None = None,
     month: str | None = None,
     state: str | None = None,
+    neighbours: pd.DataFrame | None = None,
+    transform: Literal["log", "logit", "arcsine"] | None = None,
+    benchmark_total: float | str | None = None,
+    benchmark_mean: float | str | None = None,
+    benchmark_weights: str | None = None,
+    benchmark_by: str | None = None,
+    compare: Sequence[str] = (),
     level: float = 0.9,
     seed: int = 1,
     engine: EngineName | None = None,
@@ -45,11 +49,17 @@ def fit(
 ) -> pd.DataFrame:
     """Fit an area-level model, and return a row for each domain in the frame's order.
 
-    Text arguments other than `model` and `engine` name columns; give `variance` or `se`. With
-    `month`, a domain has a row for each month and the result is for the latest. `state` asks
-    `cfhg` for a state effect. The result has the columns domain, direct, estimate, se, lower,
-    upper, fitted_variance, p_value, flagged, model, fallback, fallback_reason, approximate and
-    thin_data, and the fit's diagnostics in `attrs["fit"]`. A fallback also raises a warning.
+    Text arguments other than `model`, `transform`, `compare` and `engine` name columns; give one
+    of `variance`, `se` and `moe`, a 90% margin of error. With `month`, a domain has a row for each
+    month and the result is for the latest. `state` asks `cfhg` for a state effect. `neighbours`,
+    two columns of domains, asks `eblup` or `fh` for spatial effects. A benchmark is a number, or
+    a column that holds each group's. `compare` names other models to score.
+
+    The result has the columns domain, direct, estimate, se, lower, upper, fitted_variance,
+    p_value, flagged, model, fallback, fallback_reason, approximate, thin_data, direct_variance,
+    direct_cv, cv, shrinkage, synthetic and residual; unbenchmarked under a benchmark, and
+    variance_bias under `cfhg`. Its `attrs` hold fit, method, coefficients, parameters, comparison,
+    brown, benchmarks and warnings. A fallback or a doubtful input also raises a warning.
 
     Raises `InputError` for a table that cannot be used, and `FitError` if no model fits it.
     """
@@ -63,6 +73,10 @@ def fit(
         state,
         *map(_names, (covariates, factors, variance_covariates, cluster_covariates)),
         moe=moe,
+        benchmark_total=benchmark_total,
+        benchmark_mean=benchmark_mean,
+        benchmark_weights=benchmark_weights,
+        benchmark_by=benchmark_by,
     )
     effort = (sampling or Sampling()).model_dump() | ({"engine": engine} if engine else {})
     settings = parse_settings(
@@ -76,33 +90,17 @@ def fit(
         }
     )
     table = EstimatesTable(frame, roles)
-    rows = fit_table(table, model, settings)
-    for note in table.notes + rows.attrs["warnings"]:
+    matrix, notes = None, list[str]()
+    if neighbours is not None:
+        matrix, notes = neighbour_matrix(pd.DataFrame(neighbours), table.names, "The neighbours")
+    rows = fit_table(table, Method(model, transform, matrix, _names(compare)), settings)
+    for note in table.notes + notes + rows.attrs["warnings"]:
         warnings.warn(note, stacklevel=2)
     if (diagnostics := rows.attrs["fit"])["fallback"]:
         warnings.warn(
             f"{model} fell back to {diagnostics['model']} ({diagnostics['fallback_reason']})",
             stacklevel=2,
         )
-    return rows
-
-
-def fit_table(table: EstimatesTable, model: str, settings: Settings) -> pd.DataFrame:
-    """Fit a checked table. Domains are fitted in sorted order, so row order moves no number."""
-    data = table.area_data(get_model("ces", model).months, settings.ces.clusters)
-    sampling = engines.resolve(settings.sampling)
-    result = run_fit(
-        FitJob("ces", model, data, derive_seed(settings.seed), sampling, settings.gate)
-    )
-    rows = domain_rows(result, settings).drop(columns="flag_reason")
-    rows.insert(0, "domain", table.domains)
-    rows.insert(1, "direct", data.estimate)
-    rows["thin_data"] = thin_data(*map(pd.Series, (data.estimate, data.variance, data.respondents)))
-    far, said = far_domains(table, data, settings.screening.far_out)
-    rows["flagged"] |= far
-    rows = rows.iloc[table.given_order].reset_index(drop=True)
-    rows.attrs["warnings"] = said
-    rows.attrs["fit"] = fit_rows([result]).drop(columns=["industry", "element"]).iloc[0].to_dict()
     return rows
 
 

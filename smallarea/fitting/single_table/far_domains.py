@@ -9,22 +9,29 @@ from smallarea.inputs.estimates_table import EstimatesTable
 from smallarea.inputs.far_values import far_note, isolated
 from smallarea.inputs.roles import given
 from smallarea.models.area_data import AreaData, independent_columns
+from smallarea.models.transforms import Transform
 
 _REWEIGHTINGS = 30
 _ROWS_PER_COEFFICIENT = 3
 
 
-def far_domains(table: EstimatesTable, data: AreaData, limit: float) -> tuple[Bools, list[str]]:
+def far_domains(
+    table: EstimatesTable, data: AreaData, transform: Transform, limit: float
+) -> tuple[Bools, list[str]]:
     """Mark them, and return a warning for each column. No model is asked, so none can be fooled."""
     roles, rows = table.roles, table.rows
+    # A transform is asked for because the estimates are skewed, and their errors with them.
+    scaled = rows.assign(
+        **{roles.estimate: transform.forward(rows[roles.estimate].to_numpy(float))}
+    )
     far = pd.DataFrame(
         {
-            name: isolated(rows[name].to_numpy(float), limit)
+            name: isolated(scaled[name].to_numpy(float), limit)
             for name in given([roles.estimate, roles.spread, *roles.predictors])
         }
     )
     # Among large standard errors, one that is tiny does no harm.
-    far[roles.spread] &= rows[roles.spread] > rows[roles.spread].median()
+    far[roles.spread] &= (rows[roles.spread] > rows[roles.spread].median()) & (not transform.name)
     ordinary = data.sampled & ~far.loc[table.latest].any(axis=1).to_numpy()
     gap = np.where(ordinary, _robust_residuals(data, ordinary), np.nan)
     far.loc[table.latest[far_out(gap, data.variance, limit)], roles.estimate] = True

@@ -11,7 +11,10 @@ from smallarea.core.arrays import Floats
 from smallarea.core.settings.fitting import Sampling
 from smallarea.models.area_data import AreaData, Scale, needs_domains
 from smallarea.models.base import Model, Posterior
+from smallarea.models.spatial import sar
+from smallarea.models.spatial.graph import MappedData
 from smallarea.models.variance_function import with_filled_variances
+from smallarea.models.workings import Explained, Solved
 
 
 class _Regression:
@@ -57,6 +60,8 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     slopes = data.covariates / data.covariates[sampled].std(axis=0)
     x = np.column_stack([np.ones(len(v)), slopes])
     tau2 = restricted_effect_variance(data.estimate[sampled], v[sampled], x[sampled])
+    if isinstance(data, MappedData) and (spatial := sar.fit_standardised(data, x, tau2)):
+        return scale.restore(spatial)
     regression = _Regression(data.estimate[sampled], v[sampled], x[sampled], tau2)
 
     synthetic = x @ regression.beta
@@ -77,7 +82,17 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
     informative = residual_variance > 1e-9 * (tau2 + v)
     deleted = residual / np.sqrt(np.where(informative, residual_variance, np.inf))
     tail = ndtr((data.estimate - mean) / np.sqrt(mse + v))
-    return scale.restore(Posterior(mean, np.sqrt(mse), v, tail, ndtr(deleted)))
+    left_out_variance = (tau2 + v) ** 2 / np.where(informative, residual_variance, np.nan)
+    workings = Solved(
+        data.estimate,
+        synthetic,
+        x @ np.linalg.cholesky(regression.covariance),
+        own_weight=1 - shrinkage,
+        left_out_log_density=-(np.log(2 * np.pi * left_out_variance) + deleted**2) / 2,
+        log_likelihood=-np.nansum(np.log(2 * np.pi * (tau2 + v)) + residual**2 / (tau2 + v)) / 2,
+        parameters={"effect_variance": (tau2, np.sqrt(tau2_variance))},
+    )
+    return scale.restore(Explained(mean, np.sqrt(mse), v, tail, ndtr(deleted), workings=workings))
 
 
 MODEL = Model("eblup", fit, needs_domains(spare=2), fallback="direct")

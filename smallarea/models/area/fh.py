@@ -4,6 +4,8 @@ from smallarea.core.settings.fitting import Sampling
 from smallarea.models.area_data import AreaData, Scale, needs_domains
 from smallarea.models.base import Model, Posterior
 from smallarea.models.shrinkage import regression_mean, shrink
+from smallarea.models.spatial import bym2
+from smallarea.models.spatial.graph import MappedData
 from smallarea.models.variance_function import with_filled_variances
 from smallarea.sampling import engines
 
@@ -30,10 +32,12 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
 
 
 def fit_standardised(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
+    if isinstance(data, MappedData):
+        return bym2.fit_standardised(data, sampling, seed)
     draws = engines.sample(problem(data), sampling, seed)
     prior_mean = regression_mean(draws, data.covariates)
     tau2 = draws["tau2"][..., None]
     return shrink(data.estimate, prior_mean, tau2, data.variance, draws, seed)
 
 
-MODEL = Model("fh", fit, needs_domains(spare=2), fallback="eblup", programs=("fh",))
+MODEL = Model("fh", fit, needs_domains(spare=2), fallback="eblup", programs=("fh", "bym2"))

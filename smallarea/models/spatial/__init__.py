@@ -1,0 +1,1 @@
+"""Effects that neighbouring domains share, which `eblup` and `fh` fit when given a map."""
