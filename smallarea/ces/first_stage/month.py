@@ -41,8 +41,13 @@ def first_stage(inputs: CesInputs, ratios: pd.DataFrame, with_signals: bool) -> 
     if not (has_past or (with_signals and (variance > 0).any())):
         return FirstStage({}, {})
     codes, layout = _layout(inputs, domains)
+    coverage = _coverage(inputs, domains)
     sampling = sampling_variances(
-        variance, respondents, layout.industry, layout.employment, _coverage(inputs, domains)
+        variance, respondents, layout.industry, layout.employment, coverage
+    )
+    # A variance made from this month's reports follows their weights, as c / n cannot.
+    sampling[:, -1] = np.where(
+        (coverage > 0) & (variance[:, -1] > 0), variance[:, -1], sampling[:, -1]
     )
     learned = _learned(variance, respondents, layout) & has_past
     with threadpool_limits(limits=1):
