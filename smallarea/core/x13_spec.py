@@ -6,6 +6,7 @@ numbers alone, under the arguments listed here. None of those names a file.
 
 import re
 import textwrap
+from functools import lru_cache
 
 # By spec, then by argument. A value is in X-13's own notation.
 Spec = dict[str, dict[str, str]]
@@ -28,8 +29,12 @@ _WEEKS = re.compile(r"weeks(0[1-9]|1[0-2])")
 _WIDTH = 100
 
 
+@lru_cache(maxsize=256)
 def parse_spec(text: str) -> Spec:
-    """Read a specification, or raise a ValueError that says what is wrong with it."""
+    """Read a specification, or raise a ValueError that says what is wrong with it.
+
+    The result is shared between callers, and must not be changed.
+    """
     spec: Spec = {}
     for name, body in _pairs(_BLOCK, re.sub(r"#[^\n]*", "", text).lower(), "name{...}"):
         if name not in _ARGUMENTS:

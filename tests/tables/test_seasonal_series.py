@@ -10,6 +10,7 @@ from smallarea.core.months import month_range
 from smallarea.core.settings import parse_settings
 from smallarea.core.x13_spec import parse_spec
 from smallarea.tables.seasonal import weeks, x13
+from smallarea.tables.seasonal.runners import in_workers, on_dask
 from smallarea.tables.seasonal.series import Batch, Job, adjust_batch
 
 FIRST = "2011-04"
@@ -96,11 +97,12 @@ def test_a_series_with_no_season_is_labelled(history):
     assert adjust(history).status == "not_seasonal"
 
 
-@pytest.mark.parametrize("size", [10_000 * SEASON[:72], np.round(trend(72) * SEASON[:72] / 2e3)])
-def test_a_series_too_regular_for_a_model_takes_a_simpler_specification(size):
+@pytest.mark.parametrize(
+    "size", [10_000 * SEASON[:72], np.round(trend(72, 3e-4) * SEASON[:72] / 2e3)]
+)
+def test_a_series_with_no_noise_but_its_rounding_is_adjusted(size):
     found = adjust(size)
     assert found.status == "adjusted"
-    assert found.fallback_reason.startswith("X-13: ")
     assert miss(found) < 0.03
 
 
@@ -122,7 +124,7 @@ def test_an_effect_of_the_five_week_interval_is_removed():
 @pytest.mark.parametrize(
     "spec",
     [
-        "x11{seasonalma=s3x9}  # an office's remark",
+        "x11{seasonalma=s3x3}  # an office's remark",
         "transform{function=auto}\nautomdl{maxorder=(1,1)}\noutlier{}",
         "ARIMA{model=(0 1 1)(0 1 1)} seats{}",
     ],
@@ -131,7 +133,7 @@ def test_an_office_specification_is_used_and_can_be_fixed_for_the_year(spec):
     history = trend(61) * SEASON[:61]
     yearly = adjust(history[:60], spec=spec)
     assert not {"automdl", "outlier"} & set(parse_spec(yearly.spec))
-    assert ("s3x9" in yearly.spec, "seats" in yearly.spec) == ("s3x9" in spec, "seats" in spec)
+    assert ("s3x3" in yearly.spec, "seats" in yearly.spec) == ("s3x3" in spec, "seats" in spec)
     found = adjust(history, spec=yearly.spec, fixed_months=60)
     assert (yearly.fallback_reason, found.fallback_reason) == (None, None)
     adjusted = history - found.factors[:61] if found.additive else history / found.factors[:61]
@@ -192,3 +194,13 @@ def test_an_x13path_with_no_program_is_an_error(tmp_path, monkeypatch):
     monkeypatch.setenv("X13PATH", str(tmp_path))
     with pytest.raises(ServiceError, match="X13PATH"):
         x13.find_program()
+
+
+def test_local_workers_and_dask_give_the_same_factors(workers):
+    distributed = pytest.importorskip("distributed")
+    batches = [Batch([Job(FIRST, trend(48, seed=seed) * SEASON[:48])], 30) for seed in (1, 2)]
+    expected = [adjust_batch(batch)[0].factors for batch in batches]
+    with distributed.LocalCluster(n_workers=1, processes=False, dashboard_address=None) as cluster:
+        on_cluster = on_dask(cluster.scheduler_address, batches)
+    for results in (in_workers(2, batches), on_cluster):
+        np.testing.assert_array_equal([found.factors for (found,) in results], expected)

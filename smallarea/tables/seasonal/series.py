@@ -69,6 +69,8 @@ class Adjustment:
 def usable(history: Floats) -> slice:
     """Return the span of a series since its last gap of over a year, without blank ends."""
     seen = np.flatnonzero(np.isfinite(history))
+    if len(seen) == len(history):
+        return slice(0, len(history))
     gaps = np.diff(seen, append=len(history)) - 1
     after = seen[1 + np.max(np.flatnonzero(gaps > _LONGEST_GAP), initial=-1) :]
     return slice(int(after[0]), int(after[-1]) + 1) if len(after) else slice(0, 0)
@@ -106,7 +108,7 @@ def _adjust(job: Job, program: _Program) -> Adjustment:
         return Adjustment("too_short")
     span = usable(job.history)
     first, values = add_months(job.first_month, span.start), job.history[span]
-    if _barely_moves(values) and not job.spec:
+    if not job.spec and _barely_moves(values):
         return Adjustment("not_seasonal")
     problem, length = None, len(job.history) + specs.LEAD - span.start
     for spec in _ladder(job, first, values):

@@ -14,6 +14,8 @@ from smallarea.tables.seasonal.x13 import Output
 # Months of factors past a series' end. A benchmark's are in use for about sixteen.
 LEAD = 24
 _AIRLINE = "(0 1 1)(0 1 1)"
+# A shorter average takes more of the last year's noise for a change of season.
+_FILTER = "s3x9"
 _OUTLIER = re.compile(r"\n(?:Auto)?Outlier\$([A-Za-z]+[0-9]{4}\.\w+):")
 _MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MISSING = "-99999"
@@ -37,13 +39,13 @@ def simple_spec(first: str, values: Floats) -> Spec:
         "transform": {"function": "log" if logged else "none"},
         **({"regression": {"variables": _listed(shifts)}} if shifts else {}),
         "arima": {"model": _AIRLINE, "ma": "(0.1f, 0.7f)"},
-        "x11": {"mode": "mult" if logged else "add", "seasonalma": "s3x5"},
+        "x11": {"mode": "mult" if logged else "add", "seasonalma": _FILTER},
     }
 
 
 def filters_alone(values: Floats) -> Spec:
     """Return X-11 with no model, for a series so regular that a model has no error to fit."""
-    return {"x11": {"mode": "mult" if np.nanmin(values) > 0 else "add", "seasonalma": "s3x5"}}
+    return {"x11": {"mode": "mult" if np.nanmin(values) > 0 else "add", "seasonalma": _FILTER}}
 
 
 def office_spec(spec: Spec, values: Floats) -> Spec:

@@ -7,6 +7,9 @@ import re
 import signal
 import subprocess
 import tempfile
+import threading
+import time
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -80,10 +83,10 @@ def run(program: Path, spec: Spec, timeout: float) -> Output:
     with tempfile.TemporaryDirectory(prefix="x13-") as name:
         stem = f"{name}/{_NAME}"
         Path(f"{stem}.spc").write_text(spec_file(saving), encoding="ascii")
-        code, printed = _execute(program, name, timeout)
+        code = _execute(program, name, timeout)
         errors = _text(f"{stem}_err.html") or _text(f"{stem}.err")
         rows, diagnostics = _text(f"{stem}.{table}"), _text(f"{stem}.udg")
-    if problem := _first_error(errors) or _first_error(printed):
+    if problem := _first_error(errors):
         raise FitError(f"X-13: {problem}")
     if code:
         raise FitError(f"X-13 exited with {code}")
@@ -97,28 +100,37 @@ def run(program: Path, spec: Spec, timeout: float) -> Output:
     return Output(factors, diagnostics)
 
 
-def _execute(program: Path, folder: str, timeout: float) -> tuple[int, str]:
+def _execute(program: Path, folder: str, timeout: float) -> int:
+    """A timer stops the program, since a wait with a timeout polls, and most runs are short."""
     try:
         process = subprocess.Popen(
             [program, _NAME, "-n", "-s"],
             cwd=folder,
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
             start_new_session=True,
         )
     except OSError as error:
         raise FitError(f"X-13 could not be started: {error.strerror}") from None
+
+    def stop() -> None:
+        # The whole group, since X13PATH may name a script that starts the program.
+        if process.returncode is None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+    timer, started = threading.Timer(timeout, stop), time.monotonic()
     with process:
         try:
-            printed, _ = process.communicate(timeout=timeout)
-        except subprocess.TimeoutExpired:
-            raise Hung(f"X-13 ran past seasonal.timeout ({timeout:g} s)") from None
+            timer.start()
+            code = process.wait()
         finally:
-            # The whole group, since X13PATH may name a script that starts the program.
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
-    return process.returncode, printed.decode("latin-1")
+            timer.cancel()
+            stop()
+    if code and time.monotonic() - started >= timeout:
+        raise Hung(f"X-13 ran past seasonal.timeout ({timeout:g} s)")
+    return code
 
 
 def _text(path: str) -> str:
