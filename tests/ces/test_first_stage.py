@@ -137,6 +137,14 @@ def test_an_industry_never_hears_of_its_own_estimates_nor_through_a_parent():
     np.testing.assert_allclose(part["20000000"].state_signal, before["20000000"].state_signal)
 
 
+def test_a_domain_with_no_past_and_no_variance_takes_the_size_of_the_others_errors():
+    _, _, error, _ = series()
+    error[0] = np.nan
+    sampling, unknown = np.full(error.shape, NOISE**2), np.arange(len(error)) == 0
+    found = survey_errors(error[:, :PAST], sampling, unknown, INDUSTRY, LAYOUT.employment)
+    assert found.whole[0, -1] == pytest.approx(NOISE**2, rel=0.15)
+
+
 def test_variances_pooled_over_a_year_are_nearer_the_truth():
     rng = np.random.default_rng(0)
     respondents = rng.integers(2, 8, (len(STATE), 12)).astype(float)

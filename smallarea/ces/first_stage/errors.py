@@ -57,16 +57,14 @@ def survey_errors(
 ) -> SurveyErrors:
     """Size the past `error`: as a multiple of its `sampling` variance, or alone if `learned`."""
     past = error.shape[1]
-    base = np.where(learned[:, None], 1.0, sampling)
     shock = np.ones(error.shape)
+    # One job is the least that a level can be wrong by.
+    squares = error**2 + employment[:, None] ** -2.0
+    multiples = np.where(learned[:, None], np.nan, squares / sampling[:, :past])
     for _ in range(3):
-        factor = np.ones(len(error))
-        for rows, slope in ((learned, -0.5), (~learned, None)):
-            # One job is the least that a level can be wrong by.
-            squares = (error**2 + employment[:, None] ** -2.0) / base[:, :past]
-            found = _sizes(squares, shock, rows, industry, employment, slope)
-            factor = np.where(rows, found, factor)
-        whole = factor[:, None] * base
+        whole = sampling * _sizes(multiples, shock, industry, employment)[:, None]
+        if learned.any():
+            whole[learned] = _sizes(squares, shock, industry, employment, -0.5)[learned, None]
         scale = effect_scales(error, whole[:, :past], np.zeros(error.shape), industry)
         by_industry = np.maximum(scale**2 / _ORDINARY, 1)
         shock = by_industry[industry]
@@ -75,11 +73,9 @@ def survey_errors(
     floored = np.maximum(whole, typical[industry] / 10)
     mean, _ = robust_means(error, floored[:, :past] * shock, industry)
     averaged = 1 / totals(1 / floored, industry)
-    everyone, alike = np.ones(len(mean), dtype=bool), np.zeros(len(mean), dtype=np.int64)
+    alike = np.zeros(len(mean), dtype=np.int64)
     by_industry = np.maximum(by_industry, np.median(by_industry, axis=0))
-    beyond = _sizes(
-        mean**2 / averaged[:, :past] + 1e-9, by_industry, everyone, alike, np.ones(len(mean))
-    )
+    beyond = _sizes(mean**2 / averaged[:, :past] + 1e-9, by_industry, alike, np.ones(len(mean)))
     common = np.maximum(beyond, 1)[:, None] * averaged
     # A domain cannot share more error than it has.
     loading = np.sqrt(np.minimum(whole[:, -1] / common[industry, -1] / 2, 1))
@@ -111,7 +107,6 @@ def _described(error: Floats, variance: Floats, shock: Floats) -> Errors:
 def _sizes(
     squares: Floats,
     shock: Floats,
-    rows: Bools,
     industry: Ints,
     employment: Floats,
     slope: float | None = None,
@@ -120,7 +115,7 @@ def _sizes(
 
     With no `slope` to expect, the squares are multiples of a supplied variance, and 1 is expected.
     """
-    weight = np.where(np.isfinite(squares) & rows[:, None], 1 / shock, 0)
+    weight = np.where(np.isfinite(squares), 1 / shock, 0)
     months = weight.sum(axis=1)
     if not months.any():
         return np.ones(len(squares))
