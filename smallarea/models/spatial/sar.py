@@ -97,15 +97,19 @@ def fit_standardised(data: MappedData, x: Floats, plain_tau2: float) -> Explaine
         return None
     tau2, d, v = best.tau2, on.precision, data.variance
     own, g3_terms, g4_terms, traces = _by_domain(best)
-    uncertainty = _parameter_covariance(best, traces)
+    information = _information(best, traces)
+    uncertainty = _covariance(information)
     root = np.linalg.cholesky(best.covariance)
     regression = x @ best.beta
     mean = regression + tau2 * best.joint.solve(d * (on.y - regression))
     g1 = tau2 * own
     g2 = np.sum(((x - tau2 * best.joint.solve(d[:, None] * x)) @ root) ** 2, axis=1)
-    g3, g4 = (np.einsum("kl,kli->i", uncertainty, terms) for terms in (g3_terms, g4_terms))
-    # g4 corrects a bias by a Taylor series, which with few domains can overshoot to below zero.
-    mse = g2 + np.maximum(g1 + 2 * g3 - g4, g1 / 2)
+    correction = np.einsum("kl,kli->i", uncertainty, 2 * g3_terms - g4_terms)
+    # The correction is a Taylor series. With few domains, or a correlation near 1, it can take
+    # most of g1 away, or pass the direct variance. Then the correlation counts as known.
+    if not ((correction > -g1 / 2) & (correction < np.maximum(v, g1))).all():
+        correction = np.minimum(2 * g3_terms[0, 0] / information[0, 0], np.maximum(v, g1))
+    mse = g1 + g2 + correction
 
     left_out_precision = d - d**2 * g1 - np.sum((best.weighted_x @ root) ** 2, axis=1)
     left_out_precision[left_out_precision <= 1e-9 * d] = np.nan
@@ -180,15 +184,18 @@ def _by_domain(fit: _Regression) -> tuple[Floats, Floats, Floats, Floats]:
     return own, g3, g4, traces
 
 
-def _parameter_covariance(fit: _Regression, traces: Floats) -> Floats:
-    """Invert REML's information for tau2 and rho: `traces`, less what the coefficients take."""
+def _information(fit: _Regression, traces: Floats) -> Floats:
+    """Return REML's information for tau2 and rho: `traces`, less what the coefficients take."""
     f, q = fit.weighted_x, fit.covariance
     by_tau2 = fit.spread(f)
     moved = np.array([by_tau2, -fit.tau2 * fit.spread(fit.slope @ by_tau2)])
     weighted = np.array([fit.weighted(each) @ q for each in moved])
     projected = q @ f.T @ moved
     taken = 2 * np.einsum("kij,lij->kl", moved, weighted)
-    information = (traces - taken + np.einsum("kij,lji->kl", projected, projected)) / 2
+    return np.asarray(traces - taken + np.einsum("kij,lji->kl", projected, projected)) / 2
+
+
+def _covariance(information: Floats) -> Floats:
     covariance = np.linalg.inv(information)
     if not (np.diag(covariance) > 0).all():
         raise FitError("these neighbours cannot tell a spatial effect from the regression")

@@ -95,6 +95,14 @@ def test_effects_with_no_variance_leave_the_plain_eblup():
     pd.testing.assert_frame_equal(rows, smallarea.fit(frame, model="eblup", **COLUMNS))
 
 
+def test_a_small_map_gives_errors_of_the_size_of_the_direct_ones():
+    for seed in range(15):
+        frame, pairs, _ = make_map(5, rho=0, seed=seed)
+        frame.loc[1, "y"] = np.nan
+        rows = smallarea.fit(frame, model="eblup", neighbours=pairs, **COLUMNS)
+        assert (rows["se"] ** 2 / frame["v"]).drop(1).between(0, 2, inclusive="neither").all()
+
+
 def test_bym2_density():
     frame, _, matrix = make_map(3)
     order = np.random.default_rng(0).permutation(len(frame))
