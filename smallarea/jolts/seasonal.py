@@ -58,6 +58,8 @@ def adjusted_estimates(
         "level", cells.domains, lambda: history("estimate"), lambda: since("estimate"), cells.hidden
     )
     parts = seasonal_parts(series, now["estimate"], month, cells.hidden)
+    # A cell stops at zero by itself, so that its sums stay sums.
+    parts = np.minimum(parts, np.maximum(now["estimate"], 0.0))
     columns = level_columns(
         estimates, "estimate", estimates["estimate"].to_numpy() - cells.matrix @ parts
     )
