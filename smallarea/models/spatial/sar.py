@@ -192,7 +192,7 @@ def _information(fit: _Regression, traces: Floats) -> Floats:
     weighted = np.array([fit.weighted(each) @ q for each in moved])
     projected = q @ f.T @ moved
     taken = 2 * np.einsum("kij,lij->kl", moved, weighted)
-    return np.asarray(traces - taken + np.einsum("kij,lji->kl", projected, projected)) / 2
+    return np.asarray((traces - taken + np.einsum("kij,lji->kl", projected, projected)) / 2)
 
 
 def _covariance(information: Floats) -> Floats:
