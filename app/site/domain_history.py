@@ -113,7 +113,8 @@ def how_normal(history: pd.DataFrame, survey: str, month: str) -> str:
     said = f"This year's {noun} is {number(now, form)}"
     if len(earlier) == 1:
         return f"{said}, against {low} in {earlier.index[0][:4]}."
-    place = "above" if now > earlier.max() else "below" if now < earlier.min() else "within"
+    is_within = earlier.min() <= now <= earlier.max() or number(now, form) in (low, high)
+    place = "within" if is_within else "above" if now > earlier.max() else "below"
     return (
         f"{said}, which is {place} the range of {len(earlier)} earlier years: {low} to {high}, "
         f"with a median of {number(earlier.median(), form)}."

@@ -6,6 +6,7 @@ from functools import partial
 import pytest
 
 from smallarea.app.site import create_site
+from smallarea.core.settings import parse_settings
 from support.publishing import publish_months
 from support.site import add_accounts, client_of, served, sign_in
 
@@ -107,6 +108,10 @@ def test_every_change_needs_an_analyst_and_a_token(site, signed_in, desk, sql):
     assert analyst.post(DECIDE, data=form | {"csrf_token": analyst.token}).status_code == 302
     assert "a merger" in analyst.get(DOMAIN).text
     assert not re.search(f"{desk.unit}|a merger", reader.get(DOMAIN).text)
+    site.config["SETTINGS"] = parse_settings({"review": {"independent_approver": True}})
+    assert "someone else has to approve" in analyst.get("/ces/2024-10").text
+    form = {"seen": 3, "leave_open": "on", "csrf_token": analyst.token}
+    assert "someone else has to approve" in analyst.post("/ces/2024-10/approve", data=form).text
 
 
 def test_every_page_answers_and_hides_suppressed_figures_from_a_reader(
