@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from smallarea.core.settings.fitting import Gate, Sampling
     from smallarea.core.settings.review import Screening
     from smallarea.fitting.single_table import fit
+    from smallarea.publishing.fit_report import fit_report
 
 __all__ = [
     "FitError",
@@ -19,11 +20,13 @@ __all__ = [
     "ServiceError",
     "SmallAreaError",
     "fit",
+    "fit_report",
 ]
 
 # Imported on first use, so that the command line starts at once.
 _MODULES = {
     "fit": "fitting.single_table",
+    "fit_report": "publishing.fit_report",
     "Gate": "core.settings.fitting",
     "Sampling": "core.settings.fitting",
     "Screening": "core.settings.review",

@@ -56,6 +56,12 @@ def summarise(
     ]
     caveats = {name: get_model(request.survey, name).caveat for name in sorted(set(fits["model"]))}
     warnings += [f"{name}: {caveat}" for name, caveat in caveats.items() if caveat]
+    if request.survey == "ces" and release.estimates["direct_variance"].isna().all():
+        warnings += [
+            f"{name} takes the survey's shared and lasting errors for real movement, so its "
+            "intervals are too short. Use pooled, or check them with `smallarea evaluate`."
+            for name in sorted(set(fits["model"]) - {"pooled", "direct"})
+        ]
     if fits["approximate"].any():
         warnings.append("These estimates are approximate, and no convergence gate applies to them.")
     if request.action == "bridge":

@@ -114,10 +114,13 @@ def protect(marked: Bools, sums: Sums, cost: Floats) -> Bools:
     rows, cells, signs = (np.array(each) for each in zip(*entries, strict=True))
     matrix = csr_array((signs, (rows, cells)), shape=(len(sums), len(marked)))
     table = connected_components(abs(matrix).T @ abs(matrix), directed=False)[1]
-    for label in np.unique(table[marked]):
-        within = np.flatnonzero(table == label)
-        equations = matrix[np.unique(rows[table[cells] == label])][:, within].toarray()
-        hidden[within] = _protect_table(marked[within], equations, cost[within])
+    for entry in pd.Series(table[cells]).groupby(table[cells]).indices.values():
+        within, column = np.unique(cells[entry], return_inverse=True)
+        if marked[within].any():
+            row = np.unique(rows[entry], return_inverse=True)[1]
+            equations = np.zeros((row.max() + 1, len(within)))
+            equations[row, column] = signs[entry]
+            hidden[within] = _protect_table(marked[within], equations, cost[within])
     return hidden
 
 
@@ -136,6 +139,8 @@ def _protect_table(marked: Bools, equations: Floats, cost: Floats) -> Bools:
     free = cache(lambda: ~recoverable(np.ones_like(marked), equations))
     while True:
         lone = np.flatnonzero(involves[:, hidden].sum(axis=1) == 1)
+        if not len(lone) and len(equations) == 1:
+            return hidden
         if len(lone):
             sums = involves[lone[:1]]
         elif (exposed := recoverable(hidden, equations)).any() and (

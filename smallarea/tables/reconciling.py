@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import csr_array, diags_array, eye_array, vstack
 from scipy.sparse.csgraph import connected_components
-from scipy.stats import chi2
+from scipy.special import chdtr
 
 from smallarea.core.arrays import Bools, Floats
 from smallarea.core.errors import FitError
@@ -121,7 +121,7 @@ class Constraints:
         def excess(share: float) -> float:
             """Chance alone makes the gaps' probabilities uniform, whose mean resists outliers."""
             spread = np.maximum(whole - share * common, 1e-300)
-            return float(chi2.cdf(squares / spread, 1).mean() - 0.5)
+            return float(chdtr(1, squares / spread).mean() - 0.5)
 
         found = 0.0 if excess(0) >= 0 else _MOST_COMMON
         if excess(0) < 0 < excess(_MOST_COMMON):
