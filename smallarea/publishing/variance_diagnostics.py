@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogFormatter
 from scipy import stats
 
 from smallarea.publishing.html.plots import CENSUS, DIRECT, MODEL, plot
@@ -72,6 +73,10 @@ def _against(axes: Axes, supplied: pd.Series, fitted: pd.Series) -> None:
     ends = [supplied.min(), supplied.max()]
     axes.plot(ends, ends, color=CENSUS, lw=1, ls="--", label="Equal")
     axes.set(xlabel="Supplied variance", ylabel="Fitted variance")
+    # The plots' style does not parse the mathematics that a log axis would write.
+    for axis in axes.xaxis, axes.yaxis:
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(LogFormatter(labelOnlyBase=False))
 
 
 @plot

@@ -23,3 +23,4 @@ def test_modelled_variances_and_what_the_clusters_have_are_drawn():
         "Clusters' bias in the variances",
     ]
     assert b"(1,234)" in base64.b64decode(found[-1].picture.split(",")[1])
+    assert b"mathdefault" not in base64.b64decode(found[0].picture.split(",")[1])
