@@ -180,7 +180,7 @@ def test_influence_is_the_change_that_leaving_a_report_out_makes():
         assert row.change == pytest.approx(10_000 * (without["ratio"] - found["ratio"]).item())
 
 
-def test_the_hot_deck_gives_each_business_a_like_donors_rate_and_meets_the_regions():
+def test_the_hot_deck_gives_each_business_a_like_donors_rate_and_meets_the_nation():
     donors = make_reports(4).assign(
         employment=[5.0, 5, 100, 100], previous_employment=[4.0, 6, 90, 110], jo=[1.0, 0, 10, 2]
     )
