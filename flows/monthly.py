@@ -1,5 +1,9 @@
 """The run of one month, and the scheduled cycle that makes two of them."""
 
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import partial
+
 from prefect import flow
 from prefect.runtime import flow_run
 from sqlalchemy import Engine
@@ -47,8 +51,14 @@ def monthly_run(
         if reading.has_reports:
             findings += inputs.validate_reports(database, run_id, request, reading, fitter.checker)
             reading = inputs.estimate_from_reports(request, reading)
-        findings += inputs.validate_inputs(database, run_id, request, reading, fitter.checker)
-        jobs = fits.plan_fits(request, reading, fitter.plans.pop(month, None))
+        with ThreadPoolExecutor(1) as aside:
+            checks = partial(inputs.validate_inputs, database, run_id, request, reading)
+            checked = aside.submit(copy_context().run, checks, fitter.checker)
+            try:
+                jobs = fits.plan_fits(request, reading, fitter.plans.pop(month, None))
+            finally:
+                # No fit starts before this, and if broken inputs upset the plan, it says how.
+                findings += checked.result()
         results = [future.result() for future in fitter.start(jobs)]
         release = releases.assemble(request, reading, results)
         release = seasonal.adjust(database, run_id, request, release)

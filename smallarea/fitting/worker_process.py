@@ -15,7 +15,12 @@ from collections.abc import Mapping
 from multiprocessing import forkserver
 from multiprocessing.context import BaseContext
 
-_FITTING = ["smallarea.fitting.quick_imports", "smallarea.fitting.jobs", "arviz_stats.base"]
+_FITTING = [
+    "smallarea.fitting.quick_imports",
+    "smallarea.fitting.jobs",
+    "arviz_stats.base",
+    "numba",
+]
 # It waits for the end of a pipe that only the worker holds, so it sees even `kill -9`.
 _SWEEP = 'trap "" TERM HUP INT; read _; kill -9 -"$1"; rm -rf "$2"'
 _sweepers: list["subprocess.Popen[bytes]"] = []

@@ -85,7 +85,10 @@ class Suite:
 
     def name_rows(self, positions: Sequence[int]) -> list[str]:
         """Return, for instance, `2023-01 01 00000 20000000 (direct.csv, row 17)`."""
-        rows = self.rows.iloc[sorted(positions)].to_dict("records")
+        if not len(positions):
+            return []
+        naming = self.rows.filter(items=[*self.key, "file", "source_row", "row_id"])
+        rows = naming.iloc[sorted(positions)].to_dict("records")
         key = [] if self.confidential else self.key
         return [(" ".join(str(row[name]) for name in key) + origin(row)).strip() for row in rows]
 
