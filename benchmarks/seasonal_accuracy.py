@@ -69,10 +69,8 @@ def census_gaps(census: pd.DataFrame, later: pd.DataFrame) -> tuple[float, float
     census = census.reindex(columns=month_range(adjuster.first_month, last))
     series = adjuster.series("level", census.index.tolist(), census.to_numpy)
     parts = census.apply(lambda month: seasonal_parts(series, month.to_numpy(), month.name, shown))
-    ours, unadjusted = (
-        (each / later - 1).abs().stack().mean() for each in (census - parts, census)
-    )
-    return ours, unadjusted
+    gaps = [(each / later - 1).abs().to_numpy() for each in (census - parts, census)]
+    return float(np.nanmean(gaps[0])), float(np.nanmean(gaps[1]))
 
 
 def _under(request: Request, method: str) -> Request:
