@@ -81,13 +81,6 @@ class Structure:
         """Mark the domains that are not the exact sum of others."""
         return np.asarray(self.constraints.cells.diagonal() > 0)
 
-    def added_up(self, values: Floats) -> Floats:
-        """Return the domains' levels with each whole replaced by the sum of its parts."""
-        sums, added = self.constraints, self.constraints.cells @ values
-        return (
-            added if sums.hold_for(added) else sums.reconciled(added, np.abs(added), self.finest)[0]
-        )
-
     def coherent(self, levels: Floats, variance: Floats | float = 0.0) -> Floats:
         """Return levels that add up. Those with no variance, as in a census, move last."""
         known = np.isfinite(levels)

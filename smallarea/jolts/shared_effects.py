@@ -67,7 +67,7 @@ def lag_correlation(
     of_effects, of_errors = (sums.matrix @ (correlations * variance).T).T / (sums.matrix @ variance)
     # Over many states the effects cancel, and leave the sampling error of their intercept.
     is_state = sums.published.get_level_values("state").isin(sums.cells["state"])
-    return np.where(is_state, of_effects, np.minimum(of_effects, of_errors))
+    return np.asarray(np.where(is_state, of_effects, np.minimum(of_effects, of_errors)))
 
 
 def _own_fits(sums: Sums, tables: Tables) -> Iterator[tuple[tuple[str, str], Ints, Ints]]:
