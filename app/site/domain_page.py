@@ -163,6 +163,7 @@ def _why(survey: str, row: dict[Any, Any]) -> str:
         )
     endings = {
         "screening": screened,
+        "seasonal": f"Listed because X-13 failed on its series, so it is not adjusted; {gap}.",
         "far_out": f"Flagged because {gap}, and both lie very far from what was predicted.",
         "report": f"Flagged because one report changed tenfold or more, and {gap}.",
         "decision": f"Listed because an analyst has decided on it; {gap}.",

@@ -172,6 +172,8 @@ def test_a_failing_x13_never_stops_the_month(database, load, publish, export, mo
     publish("2024-10")
     estimates = export("estimates")
     assert set(estimates["adjustment"]) == {"failed"}
+    assert len(export("review")) == estimates["p_value"].count()
+    assert "seasonal" in set(export("review")["flag_reason"])
     assert estimates["adjusted_employment"].equals(estimates["employment"])
     with database.connect() as connection:
         assert len(poor_series(connection, "ces", 1).query("source == 'level'")) == len(DOMAINS)

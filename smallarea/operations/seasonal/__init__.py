@@ -4,7 +4,9 @@ import hashlib
 from dataclasses import replace
 from functools import partial
 
+from smallarea.ces.estimates import review_list as ces_review_list
 from smallarea.fitting.request import Request
+from smallarea.jolts.estimates import review_list as jolts_review_list
 from smallarea.operations.seasonal import ces, jolts
 from smallarea.store.releases import Release
 from smallarea.store.seasonal import Adjusted, find_series, yearly_series
@@ -14,6 +16,7 @@ from smallarea.tables.seasonal.cycle import Series
 from smallarea.tables.seasonal.runners import in_workers
 
 _SURVEYS = {"ces": ces.prepare, "jolts": jolts.prepare}
+_REVIEW_LISTS = {"ces": ces_review_list, "jolts": jolts_review_list}
 
 
 def adjusted(
@@ -45,7 +48,18 @@ def adjusted(
     estimates = plan.adjust(adjuster)
     remarks = _remarks(request, adjuster.used)
     kept = Adjusted(settings.method, basis, adjuster.yearly, adjuster.used, *remarks)
-    return replace(release, estimates=estimates, seasonal=kept)
+    release = replace(release, estimates=estimates, seasonal=kept)
+    return release if request.closing == "benchmark" else _with_failures_listed(release, survey)
+
+
+def _with_failures_listed(release: Release, survey: str) -> Release:
+    """Put the sampled domains on which X-13 failed on the review list."""
+    rows = release.estimates
+    reason = rows["flag_reason"].astype("str").replace("seasonal", None)
+    failed = (rows["adjustment"] == "failed") & rows["p_value"].notna()
+    reason = reason.mask(reason.isna() & failed, "seasonal")
+    rows = rows.assign(flag_reason=reason, flagged=reason.notna())
+    return replace(release, estimates=rows, review=_REVIEW_LISTS[survey](rows))
 
 
 def _remarks(request: Request, series: list[Series]) -> tuple[list[str], list[str]]:
