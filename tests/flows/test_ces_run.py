@@ -35,7 +35,7 @@ def test_a_backfill_publishes_a_chained_cycle_and_records_how(loaded, cli, expor
 
     assert len(export("review")) == domains["flagged"].sum()
     assert (export("fits")["max_rhat"] <= 1.05).all()
-    used = export("direct", "ces", "--from", "2024-11")
+    used = export("direct", "ces", "--from", "2024-11", "--confidential")
     assert list(used["ratio"]) == list(SURVEY.direct.query("month == '2024-11'")["ratio"])
     run = sql("SELECT * FROM runs ORDER BY run_id").iloc[0]
     assert (run["status"], run["seed"], run["load_ids"]) == ("published", 7, [1, 2])
