@@ -9,6 +9,7 @@ data {
   int<lower=1> K;                           // pairs of an effect's and an error's component
   vector[N] y;                              // the estimate less its forecast
   matrix[N, P] x;                           // scaled so that each coefficient's prior is standard
+  vector<lower=0>[P] freedom;               // of those priors
   vector[N] state_signal;
   vector<lower=0>[N] effect_variance;
   vector<lower=0>[N] v;
@@ -28,7 +29,7 @@ model {
   vector[N] square_gap = square(y - x * beta - exp(log_tau) * loading * state_signal);
   matrix[N, K] variance = exp(2 * log_tau) * effect_variance * effect_factor'
                           + exp(log_bias) * v * error_factor';
-  target += student_t_lpdf(beta | 3, 0, 1);
+  target += student_t_lpdf(beta | freedom, 0, 1);
   target += student_t_lpdf(log_tau | 3, log_tau_centre, log_tau_spread);
   target += student_t_lpdf(log_bias | 3, 0, 0.1) + normal_lpdf(loading | 1, 0.3);
   target += sum_over_labels(rep_matrix(log_weights', N)

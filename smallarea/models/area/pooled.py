@@ -32,6 +32,8 @@ _EFFECT_FACTORS, _ERROR_FACTORS = (
 )
 # The prior spread of a correction to each domain's own forecast, as a share of it.
 _SLOPE_SPREAD = 0.12
+# Degrees of freedom. An industry's error has short tails, so a large surprise is taken as real.
+_LONG_TAILS, _SHORT_TAILS = 3.0, 1000.0
 
 
 @dataclass(frozen=True)
@@ -45,14 +47,18 @@ class Design:
     v: Floats
     log_tau_centre: float
     log_tau_spread: float
+    freedom: Floats | float = _LONG_TAILS
 
 
 def problem(design: Design, chains: int = 4, seed: int = 1) -> engines.Problem:
     """Return the program on the sampled domains, with starts scattered about a rough fit."""
     sampled = np.isfinite(design.y)
     data = {
-        name: value[sampled] if np.ndim(value) else value for name, value in vars(design).items()
+        name: value[sampled] if np.ndim(value) else value
+        for name, value in vars(design).items()
+        if name != "freedom"
     }
+    data["freedom"] = design.freedom * np.ones(design.x.shape[1])
     data |= {"N": int(sampled.sum()), "P": design.x.shape[1], "K": len(_WEIGHTS)}
     data |= {
         "log_weights": np.log(_WEIGHTS),
@@ -111,6 +117,7 @@ def fit(data: AreaData, sampling: Sampling, seed: int) -> Posterior:
         v=told.sampling_variance / unit**2,
         log_tau_centre=min(told.log_scale, 0.0),
         log_tau_spread=told.log_scale_spread,
+        freedom=np.where(np.arange(len(terms) + slopes.shape[1]) == 1, _SHORT_TAILS, _LONG_TAILS),
     )
     draws = engines.sample(problem(design, sampling.chains, seed), sampling, seed)
     seen = Scale(0.0, unit).restore(summarise(design, draws, seed))

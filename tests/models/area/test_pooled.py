@@ -104,6 +104,14 @@ def test_a_near_census_keeps_its_own_ratio(census):
     assert posterior.sd[row] < 4e-4
 
 
+def test_a_collapse_of_a_whole_industry_is_not_taken_for_its_error():
+    job = jobs_of()[0]
+    told = replace(job.data.signals, common_error_sd=2 * job.data.signals.common_sd)
+    data = replace(job.data, estimate=job.data.estimate - 0.2, signals=told)
+    posterior = run_fit(replace(job, data=data)).posterior
+    assert np.mean(posterior.mean - told.expected) == pytest.approx(-0.2, abs=0.01)
+
+
 def test_a_census_past_the_benchmark_changes_no_fit():
     later = pd.concat([SURVEY.census, SURVEY.truth])
     assert list(map(fit_fingerprint, jobs_of(later))) == list(map(fit_fingerprint, jobs_of()))
