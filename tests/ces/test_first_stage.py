@@ -62,6 +62,13 @@ def test_a_shock_is_found_with_no_date_and_is_not_learned_as_normal():
     assert np.median(learned(error).whole) == pytest.approx(NOISE**2, rel=0.15)
 
 
+def test_a_shock_to_the_industries_mean_errors_is_not_learned_as_normal():
+    _, _, error, rng = series()
+    calm = learned(error).common.variance.mean()
+    error[:, 12:18] += rng.normal(0, NOISE, (INDUSTRIES, 6))[INDUSTRY]
+    assert learned(error).common.variance.mean() < 1.3 * calm
+
+
 def test_the_forecasts_variance_is_that_of_its_errors():
     change, _, error, _ = series(since=5)
     field = told(change, error)

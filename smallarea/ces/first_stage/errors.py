@@ -73,10 +73,7 @@ def survey_errors(
     floored = np.maximum(whole, typical[industry] / 10)
     mean, _ = robust_means(error, floored[:, :past] * shock, industry)
     averaged = 1 / totals(1 / floored, industry)
-    alike = np.zeros(len(mean), dtype=np.int64)
-    by_industry = np.maximum(by_industry, np.median(by_industry, axis=0))
-    beyond = _sizes(mean**2 / averaged[:, :past] + 1e-9, by_industry, alike, np.ones(len(mean)))
-    common = np.maximum(beyond, 1)[:, None] * averaged
+    common, by_industry = _common_sizes(mean, averaged, by_industry)
     # A domain cannot share more error than it has.
     loading = np.sqrt(np.minimum(whole[:, -1] / common[industry, -1] / 2, 1))
     own = np.maximum(whole - loading[:, None] ** 2 * (common - averaged)[industry], whole / 2)
@@ -89,6 +86,21 @@ def survey_errors(
         learned,
         _calendar(error**2 / (whole[:, :past] * shock), 1 / shock**2, whole.shape[1] - 1),
     )
+
+
+def _common_sizes(mean: Floats, averaged: Floats, shock: Floats) -> tuple[Floats, Floats]:
+    """Return the usual variance of the industries' mean errors, and each month's multiple of it.
+
+    A shock can throw the means off by far more than it does single domains.
+    """
+    past, alike = mean.shape[1], np.zeros(len(mean), dtype=np.int64)
+    least = shock = np.maximum(shock, np.median(shock, axis=0))
+    for _ in range(3):
+        beyond = _sizes(mean**2 / averaged[:, :past] + 1e-9, shock, alike, np.ones(len(mean)))
+        variance = np.maximum(beyond, 1)[:, None] * averaged
+        scale = effect_scales(mean, variance[:, :past], np.zeros(mean.shape), alike)
+        shock = np.maximum(least, scale**2 / _ORDINARY)
+    return variance, shock
 
 
 def _calendar(squares: Floats, weight: Floats, month: int) -> float:
