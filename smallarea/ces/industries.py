@@ -140,8 +140,3 @@ INDUSTRIES = Tree(
 )
 # The totals that are published wherever their parts are, and their names.
 TOTALS = {_filled(code): name for code, name in _TOTALS.items()}
-
-
-def outermost(industries: frozenset[str]) -> frozenset[str]:
-    """Return the industries that can be added up, under BLS's own tree."""
-    return INDUSTRIES.outermost(industries)

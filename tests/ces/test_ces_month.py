@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from smallarea.ces.estimates import chained, estimate_month, review_list
-from smallarea.ces.industries import outermost
+from smallarea.ces.industries import INDUSTRIES
 from smallarea.ces.inputs import DOMAIN, CesInputs, Window
 from smallarea.ces.jobs import plan_fits
 from smallarea.ces.levels import chain, level_interval
@@ -187,7 +187,7 @@ def test_industries_add_up_within_an_area():
     ],
 )
 def test_no_job_is_counted_twice(industries, counted):
-    assert outermost(frozenset(industries.split())) == set(counted.split())
+    assert INDUSTRIES.outermost(industries.split()) == set(counted.split())
 
 
 @pytest.mark.parametrize(
