@@ -1,6 +1,7 @@
 """Real servers, started once and shared by all test processes. Each test has its own database."""
 
 import os
+import signal
 import uuid
 
 import psycopg
@@ -16,6 +17,9 @@ from smallarea.store.database import open_database
 from smallarea.store.frames import query
 
 pytest_plugins = ["support.desk"]
+
+# A shell starts a background job with Ctrl-C ignored, and the commands we stop would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -30,7 +30,7 @@ def test_the_demo_runs_cleanly_and_the_ui_later_shows_its_history(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "Traceback" not in done.stderr
     assert "CES 2024-12 preliminary: release 3" in done.stdout
-    assert "JOLTS 2024-10 preliminary: release 4" in done.stdout
+    assert "JOLTS 2025-03 preliminary: release 4" in done.stdout
     assert processes_of(tmp_path) == []
 
     serve = [SMALLAREA, "--demo", "serve", "--no-site"]

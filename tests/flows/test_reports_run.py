@@ -67,7 +67,8 @@ def test_a_thin_cell_is_hidden_with_its_complements_from_exports_and_readers(
     assert hidden[released["area"] == "90401"].groupby(released["month"]).sum().min() >= 2
     figures = released.select_dtypes(float).drop(columns="respondents")
     assert figures[hidden].isna().all().all()
-    pd.testing.assert_frame_equal(released[~hidden], whole[~hidden])
+    # A text column that is wholly blank is read back from CSV as floats.
+    pd.testing.assert_frame_equal(released[~hidden], whole[~hidden], check_dtype=False)
     assert whole["employment"].notna().all()
     assert export("direct").query(thin)[["ratio", "design_ratio"]].isna().all().all()
     with pytest.raises(InputError, match="--confidential"):

@@ -36,6 +36,13 @@ def wait_for(condition, seconds=120):
     return value
 
 
+def wait_until_busy(worker, run):
+    """The next fit is under way once the worker uses the processor again."""
+    used = sum(worker.cpu_times()[:2])
+    while sum(worker.cpu_times()[:2]) < used + 0.02:
+        assert run.poll() is None
+
+
 def has_ended(pid):
     try:
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE

@@ -5,16 +5,9 @@ import signal
 import psutil
 import pytest
 
-from support.processes import has_ended, wait_for, workers_of
+from support.processes import has_ended, wait_for, wait_until_busy, workers_of
 
 FITS = "SELECT array_agg(finished_at ORDER BY finished_at) FROM finished_fits"
-
-
-def wait_until_busy(worker, run):
-    """The next fit is under way once the worker uses the processor again."""
-    used = sum(worker.cpu_times()[:2])
-    while sum(worker.cpu_times()[:2]) < used + 0.02:
-        assert run.poll() is None
 
 
 def test_a_flow_killed_at_each_stage_publishes_nothing_and_a_rerun_repeats_no_fit(office):

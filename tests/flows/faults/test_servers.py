@@ -7,7 +7,7 @@ import sys
 
 import psutil
 
-from support.processes import has_ended, wait_for, workers_of
+from support.processes import has_ended, wait_for, wait_until_busy, workers_of
 from support.servers import Postgres, Prefect
 
 
@@ -69,7 +69,8 @@ def test_a_dask_cluster_gives_the_same_numbers_and_replaces_a_fit_that_hangs(off
         wait_until_held()
         assert len(workers_of(run)) == 1
         (fitting,) = [each for child in nanny.children() for each in workers_of(child)]
-        fitting.suspend()
+    wait_until_busy(fitting, run)
+    fitting.suspend()
     assert run.wait(120) == 0, run.stdout.read()
     assert has_ended(fitting.pid)
     office.assert_published_once(office.expected)
