@@ -57,8 +57,7 @@ class Sums:
         depth = [len(tree.above(code)) for code in wholes["industry"]]
         wholes = wholes.iloc[np.argsort(np.negative(depth), kind="stable")]
 
-        links = _links(cells, fitted, summed, tree)
-        links = pd.concat([links, links.assign(state=links["region"]), links.assign(state=NATION)])
+        links = in_every_place(_links(cells, fitted, summed, tree))
         groups = links.groupby(DOMAIN)
         employment = groups["employment"].sum()
         where = (groups.ngroup().to_numpy(), links["cell"].to_numpy())
@@ -88,6 +87,11 @@ class Sums:
         return found
 
 
+def in_every_place(rows: pd.DataFrame) -> pd.DataFrame:
+    """Repeat states' rows for their regions, and for the nation."""
+    return pd.concat(rows.assign(state=place) for place in (rows["state"], rows["region"], NATION))
+
+
 def partial_sums(sums: Sums, estimated: pd.DataFrame, tree: Tree) -> "pd.Series[bool]":
     """Say which published sums lack a part of their industry, in any state that they cover.
 
@@ -102,8 +106,7 @@ def partial_sums(sums: Sums, estimated: pd.DataFrame, tree: Tree) -> "pd.Series[
             for element, state, industry in states[DOMAIN].to_numpy()
         ]
     ]
-    places = (lacking["state"], lacking["region"], NATION)
-    marked = pd.concat(lacking.assign(state=place)[DOMAIN] for place in places)
+    marked = in_every_place(lacking)[DOMAIN]
     return pd.Series(sums.published.isin(pd.MultiIndex.from_frame(marked)), index=sums.published)
 
 

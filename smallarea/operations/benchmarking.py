@@ -14,6 +14,7 @@ from smallarea.core.errors import InputError
 from smallarea.core.months import add_months, benchmark_before, checked_month
 from smallarea.fitting.request import Request
 from smallarea.inputs.kinds import CENSUS
+from smallarea.inputs.problems import some_of
 from smallarea.operations.comparing import Comparison, compare
 from smallarea.operations.revising import publish_run, rechain_from
 from smallarea.store.releases import Release, StoredRelease
@@ -44,8 +45,7 @@ class Benchmark:
             ("Ended domains", self.ended),
         ):
             if names:
-                more = f" and {len(names) - 12:,} more" * (len(names) > 12)
-                lines.append(f"{title}: {', '.join(names[:12])}{more}")
+                lines.append(f"{title}: {some_of(names, 12)}")
         return lines if self.replaced or self.rebased else [*lines, "It was already applied."]
 
 
@@ -55,7 +55,8 @@ def apply_benchmark(engine: Engine, month: str, flow_run_id: str | None = None) 
         now = Snapshot(connection, latest_marks(connection))
         cycle = _cycle(now, checked_month(month))
         old = cycle[-1].rows(connection, "estimates").query("method != 'aggregate'")
-        _check_census(now, month, old, _is_early(now, cycle[-1]))
+        early = _is_early(now, cycle[-1])
+        _check_census(now, month, old, early)
         replaced, last = [], cycle[-1].release_id
         for source in cycle:
             request = replace(
@@ -71,7 +72,7 @@ def apply_benchmark(engine: Engine, month: str, flow_run_id: str | None = None) 
         rebased = rechain_from(connection, add_months(month, 1), month, flow_run_id)
         revision = compare(connection, cycle[-1].release_id, last)
         domains = pd.MultiIndex.from_frame(old[DOMAIN])
-        counted = domains if _is_early(now, cycle[-1]) else stored.counted(now, month).index
+        counted = domains if early else stored.counted(now, month).index
     surveyed = counted[counted.isin(old["industry"], level="industry")]
     began, ended = surveyed.difference(domains), domains[~domains.isin(surveyed)]
     names = (["/".join(domain) for domain in each] for each in (began, ended))

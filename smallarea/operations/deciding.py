@@ -78,8 +78,7 @@ def carry_out(engine: Engine, proposal: Proposal, author: str, reason: str) -> i
     with survey_lock(engine, proposal.survey), engine.begin() as connection:
         release, month = record(connection, proposal, author, reason), proposal.month
         if not proposal.only_rechains:
-            snapshot, request = with_todays_decisions(connection, release)
-            publish_run(snapshot, request, estimated(snapshot, request, reuse=True))
+            _publish_again(connection, release)
             month = add_months(month, 1)
         if proposal.survey == "ces":
             rechain_from(connection, month)
@@ -88,12 +87,16 @@ def carry_out(engine: Engine, proposal: Proposal, author: str, reason: str) -> i
         return published_release(connection, proposal.survey, proposal.month).release_id
 
 
+def _publish_again(connection: Connection, release: StoredRelease) -> None:
+    snapshot, request = with_todays_decisions(connection, release)
+    publish_run(snapshot, request, estimated(snapshot, request, reuse=True))
+
+
 def _restate_changes(connection: Connection, revised: StoredRelease) -> None:
     """Publish again the JOLTS months whose changes are measured from a revised one."""
     for month in (add_months(revised.month, lag) for lag in LAGS.values()):
         if (release := current_release(connection, revised.survey, month)) is not None:
-            snapshot, request = with_todays_decisions(connection, release)
-            publish_run(snapshot, request, estimated(snapshot, request, reuse=True))
+            _publish_again(connection, release)
 
 
 def record(connection: Connection, proposal: Proposal, author: str, reason: str) -> StoredRelease:

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from smallarea.core.arrays import Floats
-from smallarea.jolts.codes import DOMAIN, NATION, SEPARATIONS
+from smallarea.jolts.codes import DOMAIN, SEPARATIONS
 from smallarea.jolts.from_reports.estimator import ELEMENTS
 from smallarea.jolts.inputs import JoltsInputs
-from smallarea.jolts.sums import Sums
+from smallarea.jolts.sums import Sums, in_every_place
 
 # A report may claim more jobs than its domain is thought to have.
 _LEAST_LEFT = 0.01
@@ -36,11 +36,11 @@ def held(inputs: JoltsInputs, domains: pd.DataFrame) -> pd.DataFrame:
         for each in (code, *inputs.industries.above(code))
     ]
     wholes = pd.DataFrame(paths, columns=["part", "industry"], dtype="str")
-    rows = _in_every_place(rows.rename(columns={"industry": "part"}).merge(wholes))
+    rows = in_every_place(rows.rename(columns={"industry": "part"}).merge(wholes))
     found = rows.groupby(DOMAIN).agg(
         count=("count", "sum"), reports=("count", "size"), jobs=("employment", "sum")
     )
-    employment = _in_every_place(domains).groupby(["state", "industry"])["employment"].sum()
+    employment = in_every_place(domains).groupby(["state", "industry"])["employment"].sum()
     share = found.pop("jobs") / found.join(employment, on=["state", "industry"])["employment"]
     return found.assign(left=(1 - share).clip(lower=_LEAST_LEFT).fillna(1.0))
 
@@ -88,7 +88,3 @@ def _counts(inputs: JoltsInputs, domains: pd.DataFrame) -> pd.DataFrame:
     )
     counts["element"] = counts["element"].str.upper()
     return counts.merge(domains[["state", "industry", "region"]])
-
-
-def _in_every_place(rows: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat(rows.assign(state=place) for place in (rows["state"], rows["region"], NATION))
