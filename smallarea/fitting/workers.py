@@ -4,19 +4,16 @@ import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from types import TracebackType
-from typing import Any, TypeVar
 
-from pebble import ProcessExpired, ProcessPool
+from pebble import ProcessExpired
 
 from smallarea.core.errors import FitError
-from smallarea.fitting.worker_process import become_worker, warm_start
-
-ItemT = TypeVar("ItemT")
-ResultT = TypeVar("ResultT")
+from smallarea.fitting.pool import ItemT, Pool, ResultT
 
 
 class WorkerLostError(FitError):
@@ -33,15 +30,14 @@ def available_cores() -> int:
 class Workers:
     """A pool that lives for a whole command, so that each process loads the models once.
 
-    Its processes start with its first call.
+    Its processes start with its first call, and are all replaced if they stop answering.
     """
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self._stopped: Future[Any] = Future()
-        self._pool = ProcessPool(
-            count, initializer=become_worker, initargs=[dict(os.environ)], context=warm_start()
-        )
+        self._pool = Pool(count)
+        self._is_open = True
+        self._replacing = threading.Lock()
         self._aside: Workers | None = None
 
     def __enter__(self) -> "Workers":
@@ -53,11 +49,11 @@ class Workers:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        self._stopped.set_result(None)
-        self._pool.stop()  # type: ignore[no-untyped-call]
+        with self._replacing:
+            self._is_open = False
+        self._pool.stop()
         if self._aside:
             self._aside.__exit__(kind, error, traceback)
-        self._pool.join()
 
     def aside(self) -> "Workers":
         """Return one more process, for work that must not queue behind fits."""
@@ -68,7 +64,7 @@ class Workers:
         self, function: Callable[[ItemT], ResultT], item: ItemT, timeout: float | None = None
     ) -> "Future[ResultT]":
         """Start `function(item)`. After `timeout` seconds of work its process is killed."""
-        return self._pool.schedule(function, args=[item], timeout=timeout)
+        return self._pool.start(function, item, timeout)
 
     def call(
         self, function: Callable[[ItemT], ResultT], item: ItemT, label: str, timeout: float | None
@@ -82,11 +78,13 @@ class Workers:
         self, function: Callable[[ItemT], ResultT], item: ItemT, label: str, timeout: float | None
     ) -> ResultT:
         """Return `function(item)`, or raise `WorkerLostError`."""
-        future = self.submit(function, item, timeout)
-        # A stopped pool never answers, and a thread left waiting keeps Python from exiting.
-        wait([future, self._stopped], return_when=FIRST_COMPLETED)
-        if not future.done():
-            raise FitError(f"{label} was stopped with its run.")
+        pool = self._pool
+        try:
+            future = pool.start(function, item, timeout)
+        except RuntimeError:
+            raise self._replace(pool, label) from None
+        if not pool.answers(future):
+            raise self._replace(pool, label)
         try:
             return future.result()
         except TimeoutError:
@@ -94,6 +92,18 @@ class Workers:
         except ProcessExpired as error:
             cause = f"lost its worker process (exit {error.exitcode})"
             raise WorkerLostError(f"{label} {cause}.") from None
+        except BrokenProcessPool:
+            raise self._replace(pool, label) from None
+
+    def _replace(self, pool: Pool, label: str) -> FitError:
+        """Put a new pool in the place of one that failed a call, and return that call's error."""
+        with self._replacing:
+            if not self._is_open:
+                return FitError(f"{label} was stopped with its run.")
+            if self._pool is pool:
+                self._pool = Pool(self.count)
+        pool.stop()
+        return WorkerLostError(f"{label} got no answer from the worker processes.")
 
     def call_all(
         self, function: Callable[[ItemT], ResultT], items: Iterable[ItemT], timeout: float

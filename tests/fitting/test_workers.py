@@ -1,3 +1,4 @@
+import operator
 import os
 import signal
 import time
@@ -6,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from smallarea.core.errors import FitError
+from smallarea.fitting import pool
 from smallarea.fitting.workers import Workers
 from support.processes import has_ended, wait_for
 
@@ -18,6 +20,26 @@ def test_a_dead_or_hung_worker_fails_only_its_own_call():
         with pytest.raises(FitError, match="ran past fit_timeout"):
             workers.call(time.sleep, 600, "The fit", 0.3)
         assert list(workers.map(abs, [-1, -2])) == [1, 2]
+
+
+@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_worker_that_dies_or_freezes_between_calls_is_replaced(fault, monkeypatch):
+    with Workers(1) as workers:
+        first = workers.call(operator.call, os.getpid, "The fit", 60)
+        monkeypatch.setattr(pool, "_GRACE_SECONDS", 5)
+        os.kill(first, fault)
+        assert workers.call(operator.call, os.getpid, "The fit", 0.5) != first
+        wait_for(lambda: has_ended(first), 20)
+
+
+def test_a_short_limit_does_not_run_while_a_longer_call_holds_the_worker(monkeypatch):
+    with Workers(1) as workers:
+        workers.call(abs, 1, "The fit", 60)
+        monkeypatch.setattr(pool, "_GRACE_SECONDS", 0.4)
+        long = workers.submit(time.sleep, 2, 60)
+        assert workers.call_once(abs, -3, "The fit", 0.4) == 3
+        assert long.result() is None
+        monkeypatch.undo()
 
 
 START_A_PROGRAM = """

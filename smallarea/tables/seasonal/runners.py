@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from smallarea.core.errors import FitError, ServiceError
-from smallarea.fitting.workers import shared_workers
+from smallarea.fitting.workers import Workers, shared_workers, workers_of_thread
 from smallarea.tables.seasonal.adjuster import adjusting_code
 from smallarea.tables.seasonal.series import MOST_RUNS, Adjustment, Batch, adjust_batch
 
@@ -17,14 +18,7 @@ def in_workers(count: int | None, batches: Sequence[Batch]) -> list[list[Adjustm
         return [adjust_batch(batches[0])]
     # A second call waits behind each worker's first, so that no worker waits for this process.
     with shared_workers(count) as workers, ThreadPoolExecutor(2 * workers.count) as threads:
-
-        def call(batch: Batch) -> list[Adjustment]:
-            try:
-                return workers.call(adjust_batch, batch, "Its batch of series", _limit(batch))
-            except FitError as error:
-                return _failed(batch, str(error))
-
-        return list(threads.map(call, batches))
+        return list(threads.map(partial(_within_limit, workers), batches))
 
 
 def on_dask(address: str, batches: Sequence[Batch]) -> list[list[Adjustment]]:
@@ -37,7 +31,7 @@ def on_dask(address: str, batches: Sequence[Batch]) -> list[list[Adjustment]]:
         futures = [client.submit(_checked, batch, code, pure=False) for batch in batches]
         for batch, future in zip(batches, futures, strict=True):
             try:
-                results.append(future.result(_limit(batch) + _CLUSTER_PATIENCE_SECONDS))
+                results.append(future.result(2 * _limit(batch) + _CLUSTER_PATIENCE_SECONDS))
             except (KilledWorker, TimeoutError):
                 results.append(_failed(batch, "Its batch of series was lost on Dask."))
     return results
@@ -46,7 +40,14 @@ def on_dask(address: str, batches: Sequence[Batch]) -> list[list[Adjustment]]:
 def _checked(batch: Batch, code: str) -> list[Adjustment]:
     if adjusting_code() != code:
         raise ServiceError("A Dask worker has another version of smallarea or of X-13.")
-    return adjust_batch(batch)
+    return _within_limit(workers_of_thread(), batch)
+
+
+def _within_limit(workers: Workers, batch: Batch) -> list[Adjustment]:
+    try:
+        return workers.call(adjust_batch, batch, "Its batch of series", _limit(batch))
+    except FitError as error:
+        return _failed(batch, str(error))
 
 
 def _limit(batch: Batch) -> float:
