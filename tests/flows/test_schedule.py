@@ -74,12 +74,12 @@ def test_a_waiting_cycle_outlasts_a_restart_and_missed_ones_follow_it_in_order(
     address, posted = webhook
     message = {"subject": "{{subject}}", "body": "{{body}}"}
     CustomWebhookNotificationBlock(name="ops", url=address, json_data=message).save("ops")
-    due = datetime.now(UTC) + timedelta(seconds=10)
-    before, month, second, third = (add_months(f"{due:%Y-%m}", n) for n in (-2, -1, 0, 1))
+    this_month = f"{datetime.now(UTC):%Y-%m}"
+    before, month, second, third = (add_months(this_month, n) for n in (-2, -1, 0, 1))
     survey = simulate_ces(states=8, industries=1, months=4, benchmark=add_months(month, -2))
     load(census=survey.census, direct=survey.direct.query("month < @month"))
     settings = {
-        "SMALLAREA_SCHEDULE__CES_CRON": f"* * * * * {due.second}",
+        "SMALLAREA_SCHEDULE__CES_CRON": "* * * * * */20",
         "SMALLAREA_SCHEDULE__JOLTS_CRON": "0 0 29 2 *",
         "SMALLAREA_SCHEDULE__NOTIFICATION_BLOCK": "custom-webhook/ops",
         "SMALLAREA_CES__BENCHMARK_MONTH": add_months(month, -2)[5:].lstrip("0"),
