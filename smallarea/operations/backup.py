@@ -13,7 +13,8 @@ import psycopg
 from sqlalchemy import Connection, Engine, text
 
 from smallarea.core.errors import InputError, ServiceError
-from smallarea.services.postgres_tools import connecting_to, installed
+from smallarea.services.postgres_programs import installed
+from smallarea.services.postgres_tools import connecting_to
 from smallarea.store.frames import driver
 from smallarea.store.migrations import apply_migrations
 from smallarea.store.sessions import lift_time_limits, shares_sessions

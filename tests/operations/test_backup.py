@@ -9,7 +9,7 @@ from sqlalchemy import make_url
 
 from smallarea.core.errors import InputError, ServiceError
 from smallarea.evaluation.simulators.ces import simulate_ces
-from smallarea.services import postgres_tools
+from smallarea.services import postgres_programs
 from smallarea.store import migrations
 from support.office_servers import PASSWORD, as_text, execute, system_postgres
 from support.publishing import publish_months
@@ -63,7 +63,7 @@ def test_a_backup_goes_to_an_older_server_and_back(
 def test_with_no_tool_that_fits_nothing_is_written(managed, cli, tmp_path, monkeypatch):
     managed()
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr(postgres_tools, "_SYSTEM_FOLDERS", ())
+    monkeypatch.setattr(postgres_programs, "_SYSTEM_FOLDERS", ())
     with pytest.raises(ServiceError, match=r"(?s)postgresql-client-\d+.*SSL support"):
         cli("backup", tmp_path / "office.dump")
     assert not list(tmp_path.iterdir())

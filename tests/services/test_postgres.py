@@ -10,6 +10,7 @@ import pytest
 from smallarea.core.errors import InputError, ServiceError
 from smallarea.core.settings import load_settings
 from smallarea.services import launch
+from smallarea.services.postgres_programs import built_in
 from smallarea.store.database import open_database
 from smallarea.store.migrations import migrations
 from support.processes import environment, processes_of, wait_for
@@ -53,6 +54,27 @@ def test_commands_share_one_server_that_outlives_none_of_them(tmp_path):
     third.communicate("\n")
     assert processes_of(home) == []
     assert [folder.stat().st_mode for folder in home.parents] == before
+
+
+@pytest.mark.parametrize(("version", "calls"), [(18, ["initdb", "postgres"]), (17, []), (19, [])])
+def test_the_systems_programs_are_used_if_of_the_right_version(
+    tmp_path, monkeypatch, version, calls
+):
+    log = tmp_path / "calls"
+    log.touch()
+    log.chmod(0o666)
+    for tool in ("initdb", "postgres"):
+        (tmp_path / tool).write_text(
+            f'#!/bin/sh\n[ "$1" = --version ] && exec echo "{tool} (PostgreSQL) {version}.1"\n'
+            f'echo {tool} >> {log}\nexec {built_in(tool)} "$@"\n'
+        )
+        (tmp_path / tool).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    process = holder(tmp_path / "home")
+    with psycopg.connect(process.stdout.readline().strip()) as connection:
+        assert connection.info.server_version // 10000 == 18
+    process.communicate("\n")
+    assert log.read_text().split() == calls
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="every other test already runs as an ordinary user")

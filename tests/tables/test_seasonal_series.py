@@ -196,6 +196,16 @@ def test_an_x13path_with_no_program_is_an_error(tmp_path, monkeypatch):
         x13.find_program()
 
 
+def test_the_systems_program_comes_after_x13path_and_before_the_wheels(tmp_path, monkeypatch):
+    monkeypatch.delenv("X13PATH", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    wheels = x13.find_program()
+    (tmp_path / "x13as_ascii").symlink_to(wheels)
+    assert x13.find_program() == tmp_path / "x13as_ascii"
+    monkeypatch.setenv("X13PATH", str(wheels))
+    assert x13.find_program() == wheels
+
+
 def test_local_workers_and_dask_give_the_same_factors(workers):
     distributed = pytest.importorskip("distributed")
     batches = [Batch([Job(FIRST, trend(48, seed=seed) * SEASON[:48])], 30) for seed in (1, 2)]
