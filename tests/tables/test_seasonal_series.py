@@ -57,6 +57,17 @@ def test_a_collapse_stays_out_of_the_factors_whenever_it_comes(start):
     assert month_range(FIRST, "2020-01")[start].replace("-", ".") in found.outliers
 
 
+def test_a_shift_in_the_last_month_reaches_x13_as_a_spike_and_is_fixed_as_a_shift(
+    tmp_path, monkeypatch
+):
+    # The text build of X-13 refuses a shift there, and this stands in for it.
+    stand_in(tmp_path, monkeypatch, "grep -q ls2016.09 series.spc && exit 1")
+    found = adjust(trend(66) * SEASON[:66] * np.r_[np.ones(65), 0.5])
+    assert (found.status, found.fallback_reason) == ("adjusted", None)
+    assert "ls2016.09" in found.spec
+    assert miss(found) < 0.015
+
+
 def test_a_collapse_after_the_benchmark_stays_out_of_concurrent_factors():
     history = trend(63) * SEASON[:63] * np.r_[np.ones(61), 0.6, 0.7]
     yearly = adjust(history[:60])

@@ -96,7 +96,7 @@ def watching(spec: Spec, month: str) -> Spec:
 
 
 def with_data(spec: Spec, first: str, values: Floats, lead: int) -> Spec:
-    """Return all that X-13 is given. Only numbers are added."""
+    """Return all that X-13 is given. Only numbers and dates are added."""
     modelled = "arima" in spec or "automdl" in spec
     if not modelled:
         seen = np.flatnonzero(np.isfinite(values))
@@ -110,6 +110,11 @@ def with_data(spec: Spec, first: str, values: Floats, lead: int) -> Spec:
         table = "\n".join(" ".join(map("{:g}".format, row)) for row in rows)
         given = {"usertype": "td", "start": _dated(first), "data": f"(\n{table})"}
         whole["regression"] = spec["regression"] | given
+    if variables := words(spec.get("regression", {}).get("variables", "")):
+        # In the last month a shift is the same as a spike, and X-13's text build takes only that.
+        last = _dated(add_months(first, len(values) - 1))
+        spiked = [f"ao{last}" if name == f"ls{last}" else name for name in variables]
+        whole["regression"] = whole["regression"] | {"variables": _listed(spiked)}
     return whole
 
 
