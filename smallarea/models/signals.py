@@ -40,3 +40,5 @@ class Signals:
     shared_share: Floats | float = 0.0
     carry: Floats | None = None
     shared_carry: Floats | None = None
+    # Whether the industry's estimates were made from this month's reports.
+    from_reports: bool = False

@@ -1,6 +1,6 @@
 """A month's inputs as the arrays that the first stage takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -59,8 +59,12 @@ def first_stage(inputs: CesInputs, ratios: pd.DataFrame, with_signals: bool) -> 
             layout.employment,
         )
         found = signals(change, ratio[:, len(past) :] - 1, errors, layout) if with_signals else None
+        reported = np.bincount(layout.industry, coverage) > 0
         return FirstStage(
-            dict(zip(codes, found, strict=True)) if found else {},
+            {
+                codes[at]: replace(told, from_reports=bool(reported[at]))
+                for at, told in enumerate(found or [])
+            },
             direct_errors(layout, errors) if has_past else {},
         )
 

@@ -152,6 +152,10 @@ def _with_what_the_survey_misses(
     scale = np.exp(draws["log_tau"] + max(told.log_scale, 0.0)).mean()
     grown = told.growing_variance * max(scale - 1, 0.0)
     unseen = told.unseen_variance + grown / 2
+    if told.from_reports:
+        # A sample usually misses the rare large moves, so a quiet one leaves them to the rest.
+        unshown = np.maximum(-np.expm1(2 * draws["log_tau"]), 0).mean()
+        unseen = unseen + unshown * told.effect_variance
     adjustment = _adjustment(told, draws)
     shift = adjustment.mean(axis=(0, 1))
     spread = (adjustment - shift) * (adjustment - shift + 2 * (seen.draws - seen.mean))

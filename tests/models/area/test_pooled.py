@@ -7,10 +7,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from smallarea.ces.from_reports.month import with_direct_estimates
 from smallarea.ces.inputs import CesInputs, Window
 from smallarea.ces.jobs import plan_fits
 from smallarea.core.settings import Settings
 from smallarea.evaluation.simulators.ces import simulate_ces
+from smallarea.evaluation.studies import reports
+from smallarea.evaluation.study import Study
 from smallarea.fitting.jobs import FitJob, run_fit
 from smallarea.fitting.provenance import fit_fingerprint
 from smallarea.fitting.request import Request
@@ -66,6 +69,30 @@ def test_a_wild_estimate_is_flagged_and_barely_moves_its_domain():
     moved = run_fit(replace(job, data=replace(job.data, estimate=wild)))
     assert (moved.model, domain_rows(moved, Settings())["flagged"][row]) == ("pooled", True)
     assert abs(moved.posterior.mean[row] - calm.posterior.mean[row]) < 0.03
+
+
+def test_a_quiet_sample_of_reports_does_not_make_the_census_quiet():
+    job = jobs_of()[0]
+    told = job.data.signals
+    assert not told.from_reports
+    quiet = replace(job.data, estimate=told.expected + 0 * job.data.estimate)
+    supplied, reported = (
+        run_fit(
+            replace(job, data=replace(quiet, signals=replace(told, from_reports=each)))
+        ).posterior
+        for each in (False, True)
+    )
+    np.testing.assert_array_equal(reported.mean, supplied.mean)
+    added = (reported.sd**2 - supplied.sd**2) / told.effect_variance
+    assert supplied.details["tau"] < 0.8
+    assert added == pytest.approx(1 - supplied.details["tau"] ** 2, abs=0.1)
+
+
+def test_the_fit_is_told_when_its_estimates_are_made_from_reports():
+    settings, draw = Settings(), next(reports._draws(Study(replicates=2)))
+    inputs = with_direct_estimates(draw.inputs, settings.ces)
+    (job,) = plan_fits(inputs, Request("ces", inputs.window.month, "final", settings))
+    assert job.data.signals.from_reports
 
 
 @pytest.mark.parametrize(
