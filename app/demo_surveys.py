@@ -8,7 +8,6 @@ from sqlalchemy import Engine
 from smallarea.app.terminal import show_table
 from smallarea.core.months import add_months
 from smallarea.core.names import ExportName, SurveyName
-from smallarea.evaluation.backtests import jolts_scoring
 from smallarea.evaluation.backtests.ces_scoring import errors, with_truth
 from smallarea.evaluation.simulators.ces import simulate_ces
 from smallarea.evaluation.simulators.jolts import simulate_jolts
@@ -56,7 +55,7 @@ def show_jolts(database: Engine, folder: Path) -> None:
     _load(database, folder, jolts_direct=simulated.direct)
     _backfill("jolts", [max(simulated.truth["month"])])
     estimates = _export(database, "estimates", "jolts")
-    rows = jolts_scoring.with_truth(estimates, simulated.truth).dropna(subset="direct")
+    rows = estimates.merge(simulated.truth, validate="one_to_one").dropna(subset="direct")
     rows = rows[(rows["element"] == OPENINGS) & (rows["method"] == "model")]
     rmse = (rows[["direct", "estimate"]].sub(rows["level"], axis=0) ** 2).mean() ** 0.5
     print(

@@ -1,7 +1,5 @@
 """JOLTS codes, and how its industries nest."""
 
-from collections.abc import Collection
-
 from smallarea.core.names import DOMAIN_KEYS
 from smallarea.tables.hierarchy import Tree, parents_of
 
@@ -52,8 +50,3 @@ NAMES = {
     "929000": "State and local, less education",
 }
 INDUSTRIES = Tree(ALL_INDUSTRIES, parents_of(_PARTS, 6), frozenset(_PARTS))
-
-
-def counted_in_total(industries: Collection[str]) -> set[str]:
-    """Return the industries to add up: those inside no other, and none if the total is given."""
-    return set(INDUSTRIES.outermost(industries)) - {ALL_INDUSTRIES}

@@ -8,11 +8,12 @@ import pytest
 from smallarea.core.errors import InputError
 from smallarea.core.months import month_range
 from smallarea.core.settings import parse_settings
+from smallarea.evaluation.backtests import jolts_scoring
 from smallarea.evaluation.backtests.replay import Replay, early_benchmark_in, score_replays
 from smallarea.evaluation.simulators.ces import simulate_ces
 from smallarea.evaluation.simulators.jolts import simulate_jolts
 from smallarea.fitting.jobs import finish
-from smallarea.fitting.request import RunOptions, make_request
+from smallarea.fitting.request import Request, RunOptions, make_request
 from smallarea.store.snapshot import Snapshot, latest_marks
 from support.publishing import publish_months
 
@@ -109,6 +110,29 @@ def test_jolts_is_scored_against_a_truth_file(prefect, database, load, cli, tmp_
     assert found["direct estimate"] == pytest.approx(
         ((rows["estimate"] - rows["level"]) ** 2).mean() ** 0.5
     )
+
+
+def test_a_jolts_sum_is_scored_against_the_truth_of_what_it_adds_up(database, load):
+    # Durable and non-durable goods make up manufacturing, which has no true level of its own.
+    survey = simulate_jolts(states=12, industries=["230000", "320000", "340000"])
+    load(direct=survey.direct)
+    settings = parse_settings({"jolts": {"model": "gamma_poisson"}})
+    replay = Replay()
+    with database.connect() as connection:
+        request = Request("jolts", "2024-10", "preliminary", settings)
+        planned = replay.plan(Snapshot(connection, latest_marks(connection)), request, False)
+    replay.add(planned, [finish(job) for job in planned.jobs])
+
+    def levels(truth):
+        rows = jolts_scoring.with_truth(replay.estimates[0], truth)
+        return rows.query("state == '01' and element == 'TS'").set_index("industry")["level"]
+
+    true = survey.truth.query("state == '01' and element == 'TS'").set_index("industry")["level"]
+    sums = {"000000": true.sum(), "300000": true["320000"] + true["340000"]}
+    assert levels(survey.truth).to_dict() == pytest.approx(true.to_dict() | sums)
+    # The whole economy's level is not that of a sum of three industries, nor is a sum of two.
+    wrong = survey.truth.replace({"industry": {"230000": "000000"}})
+    assert set(levels(wrong).index) == {"300000", "320000", "340000"}
 
 
 def test_fresh_noise_is_unbiased_and_has_the_variance_that_it_states(database, load, cli, tmp_path):

@@ -1,11 +1,14 @@
 """JOLTS estimates against the true levels."""
 
+from functools import cache
+
 import pandas as pd
 
 from smallarea.core.errors import InputError
 from smallarea.core.settings import Settings
 from smallarea.evaluation.backtests.measures import DIRECT, interval_score, size_class
-from smallarea.jolts.codes import ALL_INDUSTRIES, DOMAIN, counted_in_total
+from smallarea.jolts.codes import DOMAIN, SEPARATIONS
+from smallarea.tables.hierarchy import Tree
 
 _KEY = ["month", *DOMAIN]
 
@@ -27,14 +30,32 @@ def scored(estimates: pd.DataFrame, truth: pd.DataFrame, settings: Settings) -> 
     return pd.concat([model, direct], ignore_index=True).assign(published=False)
 
 
+def summed_industries(estimates: pd.DataFrame, tree: Tree) -> list[tuple[str, ...]]:
+    """Return for each row of a month the fitted industries that it adds up, or its own alone."""
+    fitted = estimates[estimates["method"] != "aggregate"]
+    codes = fitted.groupby("element")["industry"].agg(frozenset)
+    # Total separations may be published where only their parts were fitted.
+    every = frozenset(fitted["industry"])
+
+    @cache
+    def inside(element: str, whole: str) -> tuple[str, ...]:
+        own = every if element == SEPARATIONS else codes[element]
+        return tuple(sorted(tree.outermost([code for code in own if tree.holds(whole, code)])))
+
+    return list(map(inside, estimates["element"], estimates["industry"]))
+
+
 def with_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
-    """Add the true `level` to each estimate that has one, all-industry totals included."""
-    counted = truth[
-        truth["industry"].isin(counted_in_total(set(estimates["industry"]) - {ALL_INDUSTRIES}))
-    ]
-    totals = counted.groupby(["month", "element", "state"], as_index=False)[["level"]].sum()
-    levels = pd.concat([truth, totals.assign(industry=ALL_INDUSTRIES)]).drop_duplicates(_KEY)
-    rows = estimates.merge(levels[[*_KEY, "level"]], on=_KEY, validate="one_to_one")
+    """Add the true `level` to each estimate that has one.
+
+    That of a sum is the sum over the industries that it has `summed`, if all have one. Otherwise
+    it is the sum's own, unless the sum is partial.
+    """
+    rows, true = estimates.reset_index(drop=True), truth.set_index(_KEY)["level"]
+    parts = rows[_KEY].assign(industry=rows["summed"]).explode("industry")
+    summed = parts.join(true, on=_KEY)["level"].groupby(level=0).sum(skipna=False)
+    own = rows.join(true, on=_KEY)["level"].where(~rows["partial"].astype(bool))
+    rows = rows.assign(level=summed.fillna(own)).dropna(subset="level")
     if rows.empty:
         raise InputError("No estimate has a true level.")
     return rows

@@ -15,6 +15,7 @@ from smallarea.core.errors import InputError
 from smallarea.core.months import add_months, month_range
 from smallarea.core.settings import Settings
 from smallarea.evaluation.backtests.ces_scoring import in_total
+from smallarea.evaluation.backtests.jolts_scoring import summed_industries
 from smallarea.evaluation.backtests.measures import DIRECT
 from smallarea.evaluation.backtests.scores import SCORERS, Backtest, summarise
 from smallarea.fitting.jobs import FitJob, FitResult
@@ -82,6 +83,8 @@ class Replay:
         estimates = release.estimates.assign(month=month, benchmark_month=release.benchmark)
         if request.survey == "ces":
             estimates["in_total"] = in_total(estimates, planned.reading.inputs.structure)
+        else:
+            estimates["summed"] = summed_industries(estimates, planned.reading.inputs.industries)
         self.estimates.append(estimates)
         if planned.reading.has_reports:
             direct = planned.reading.inputs.direct
