@@ -97,6 +97,21 @@ _TOTALS = {
     "31": "Durable goods",
     "32": "Non-durable goods",
 }
+_OTHER_NAMES = {
+    "15": "Mining, logging and construction",
+    "5552": "Finance and insurance",
+    "5553": "Real estate, rental and leasing",
+    "6054": "Professional, scientific and technical services",
+    "6055": "Management of companies",
+    "6056": "Administrative, support and waste services",
+    "6561": "Educational services",
+    "6562": "Health care and social assistance",
+    "7071": "Arts, entertainment and recreation",
+    "7072": "Accommodation and food services",
+    "9091": "Federal government",
+    "9092": "State government",
+    "9093": "Local government",
+}
 
 
 def _filled(code: str) -> str:
@@ -139,4 +154,5 @@ INDUSTRIES = Tree(
     loose=_is_loose,
 )
 # The totals that are published wherever their parts are, and their names.
-TOTALS = {_filled(code): name for code, name in _TOTALS.items()}
+TOTALS = frozenset(map(_filled, _TOTALS))
+NAMES = {_filled(code): name for code, name in (_TOTALS | _OTHER_NAMES).items()}

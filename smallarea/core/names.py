@@ -22,6 +22,8 @@ Format = Literal["csv", "parquet", "xlsx", "html", "bls"]
 Role = Literal["reader", "analyst"]
 DecimalMark = Literal[".", ","]
 ExportName = Literal["estimates", "annual", "review", "fits", "direct", "influential", "seasonal"]
+# The values of `adjustment` under which the adjusted columns only repeat the unadjusted ones.
+NOT_ADJUSTED = ("too_short", "failed")
 # A CES direct estimate's weights, and whose variance goes with it.
 Pairing = Literal["design", "smoothed", "smoothed_design_variance"]
 PAIRINGS: tuple[Pairing, ...] = get_args(Pairing)

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from smallarea.core.errors import InputError
-from smallarea.core.names import LEVEL_COLUMNS
+from smallarea.core.names import LEVEL_COLUMNS, NOT_ADJUSTED
 from smallarea.publishing.annual import annual_averages
 from smallarea.publishing.table_sums import Nesting
 from smallarea.tables.rounding import rounded_to_add_up
 
 _ID_LENGTHS = {"ces": 20, "jolts": 21}
-_NOT_ADJUSTED = ["too_short", "failed"]
 
 
 def flat_file(rows: pd.DataFrame, nesting: Nesting) -> str:
@@ -32,7 +31,7 @@ def flat_file(rows: pd.DataFrame, nesting: Nesting) -> str:
         years["estimate"] *= np.where(years["element"] == "JO", 1, 12)
     lines = list(_lines(pd.concat([months, years], ignore_index=True), nesting, adjusted=False))
     if "adjustment" in rows:
-        adjusted = months["adjustment"].notna() & ~months["adjustment"].isin(_NOT_ADJUSTED)
+        adjusted = months["adjustment"].notna() & ~months["adjustment"].isin(NOT_ADJUSTED)
         lines += _lines(months[adjusted], nesting, adjusted=True)
     table = pd.concat(lines).sort_values(["id", "year", "period"])
     if len(odd := table.loc[table["id"].str.len() != _ID_LENGTHS[survey], "id"]):

@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection
 
-from smallarea.ces.industries import TOTALS
+from smallarea.ces import industries as ces
 from smallarea.core.states import STATES
-from smallarea.jolts.codes import NAMES
+from smallarea.jolts import codes as jolts
 from smallarea.store.codes import loaded_names
 
 _BUILT_IN = {
-    **{("industry", code): name for code, name in (TOTALS | NAMES).items()},
+    **{("industry", code): name for code, name in (ces.NAMES | jolts.NAMES).items()},
     **{("state", code): state.name for code, state in STATES.items()},
     **{("state", "00"): "United States", ("state", "NE"): "Northeast", ("state", "MW"): "Midwest"},
     **{("state", "SO"): "South", ("state", "WE"): "West"},

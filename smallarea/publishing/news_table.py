@@ -33,6 +33,7 @@ _HEADINGS = {
     "year_change_significant": "Year's change is significant",
     "adjusted": "Seasonally adjusted",
     "adjusted_change": "Adjusted change",
+    "adjustment": "Adjustment",
     "last_revision": "Revision of the month before",
     "revision": "Revision",
     "suppressed": "Suppressed",
@@ -98,9 +99,8 @@ def news_sheet(
         place_name(labels, *each) for each in zip(rows["state"], rows["area"], strict=True)
     ]
     rows["element"] = [labels.name("element", code) or None for code in rows["element"]]
-    unused = [
-        name for name in ("element", "adjusted", "adjusted_change") if rows[name].isna().all()
-    ]
+    optional = ("element", "adjusted", "adjusted_change", "adjustment")
+    unused = [name for name in optional if rows[name].isna().all()]
     sheet = rows[list(_HEADINGS)].drop(columns=unused).rename(columns=_HEADINGS)
     sheet.attrs = {"indents": {"Industry": tuple(rows["depth"])}, "number_format": "#,##0"}
     return sheet

@@ -1,6 +1,5 @@
 """What the pages say, against the database and the inputs. One office serves all of these."""
 
-import html
 import io
 import re
 from urllib.parse import parse_qsl, urlsplit
@@ -22,7 +21,7 @@ from smallarea.publishing.html.state_map import state_map
 from smallarea.publishing.news_table import outline
 from smallarea.store.seasonal_reports import poor_series
 from support.publishing import publish_months
-from support.site import add_accounts, client_of, served, sign_in
+from support.site import add_accounts, client_of, served, sign_in, table
 
 MONTH, DURABLES = "/ces/2024-11", "31000000"
 KEY = f"state=06&area=00000&industry={DURABLES}"
@@ -32,16 +31,6 @@ JOLTS_KEY = "state=06&element=HI&industry=230000"
 def manufacturing(rows):
     codes = {"42000000": DURABLES, "65620000": "32000000"}
     return rows.assign(industry=rows["industry"].replace(codes))
-
-
-def table(page, name):
-    """Return the text of each cell of the table with an id, or in the section with it."""
-    body = re.search(rf'id="{name}".*?</table>', page.text, re.S)[0]
-    return [
-        [" ".join(html.unescape(re.sub("<.*?>", "", cell)).split()) for cell in cells]
-        for row in re.findall("<tr.*?</tr>", body, re.S)
-        if (cells := re.findall("<td.*?>(.*?)</td>", row, re.S))
-    ]
 
 
 def figure(text):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from smallarea.app.site import create_site
 from smallarea.core.months import month_range
 from smallarea.core.settings import load_settings
 from smallarea.evaluation.simulators.ces import STATES
@@ -14,6 +15,7 @@ from smallarea.operations.replaying import reproduce
 from smallarea.store.database import open_database
 from smallarea.store.seasonal_reports import domain_series, poor_series
 from support.publishing import publish_months
+from support.site import add_accounts, client_of, table
 
 pytestmark = pytest.mark.usefixtures("database")
 
@@ -153,7 +155,7 @@ def test_concurrent_factors_move_each_month_and_are_reproduced(
     assert not reproduce(database, 2, 1).differences
 
 
-def test_a_short_series_is_passed_through_until_it_has_three_years(load, publish, export):
+def test_a_short_series_is_passed_through_until_it_has_three_years(database, load, publish, export):
     levels = LEVELS.copy()
     levels.loc[ONE, :"2021-11"] = np.nan
     load(**inputs(levels))
@@ -164,6 +166,16 @@ def test_a_short_series_is_passed_through_until_it_has_three_years(load, publish
     assert list(labels.loc[("01", "00000", "00000000")]) == ["partial", "adjusted", "adjusted"]
     assert adjusted.loc[ONE, "2024-10"] == by_month(estimates, "employment").loc[ONE, "2024-10"]
     assert_near_trend(estimates.query("month > '2024-10'"))
+
+    add_accounts(database, reader="reader")
+    reader = client_of(create_site(database, "a secret"), "reader")
+    total, short, other = table(reader.get("/ces/2024-10/state?state=01"), "industries")
+    assert total[7].startswith("in part")
+    assert short[7:9] == ["", ""]
+    assert other[7] == f"{adjusted.loc[('01', '00000', SHOPS), '2024-10']:,.0f}"
+    page = reader.get(f"/ces/2024-10/domain?state=01&area=00000&industry={BUILDERS}").text
+    assert "too short to adjust" in page
+    assert "Seasonally adjusted" not in page
 
 
 def test_a_failing_x13_never_stops_the_month(database, load, publish, export, monkeypatch):

@@ -1,5 +1,6 @@
 """The review site on a port, clients with a session, and Chromium."""
 
+import html
 import re
 import shutil
 import threading
@@ -18,6 +19,16 @@ def add_accounts(database, **roles):
     with database.begin() as connection:
         for name, role in roles.items():
             save_account(connection, name, role, PASSWORD)
+
+
+def table(page, name):
+    """Return the text of each cell of the table with an id, or in the section with it."""
+    body = re.search(rf'id="{name}".*?</table>', page.text, re.S)[0]
+    return [
+        [" ".join(html.unescape(re.sub("<.*?>", "", cell)).split()) for cell in cells]
+        for row in re.findall("<tr.*?</tr>", body, re.S)
+        if (cells := re.findall("<td.*?>(.*?)</td>", row, re.S))
+    ]
 
 
 def client_of(site, name, password=PASSWORD):

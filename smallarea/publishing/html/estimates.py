@@ -1,7 +1,9 @@
 """Either survey's estimates under one set of column names."""
 
+from smallarea.core.names import NOT_ADJUSTED
 from smallarea.store.releases import StoredRelease
 
+_IF_ADJUSTED = f"CASE WHEN adjustment NOT IN {NOT_ADJUSTED} THEN {{}} END".format
 _COLUMNS = {
     "ces": {
         "area": "area",
@@ -20,8 +22,8 @@ _COLUMNS = {
         "model_percent": "100 * (model_ratio - 1)",
         "event_jobs": "event_jobs",
         "earlier_event_jobs": "event_jobs_to_date - event_jobs",
-        "adjusted": "adjusted_employment",
-        "adjusted_change": "adjusted_change",
+        "adjusted": _IF_ADJUSTED("adjusted_employment"),
+        "adjusted_change": _IF_ADJUSTED("adjusted_change"),
     },
     "jolts": {
         "area": "''",
@@ -40,7 +42,7 @@ _COLUMNS = {
         "model_percent": "100 * model_estimate / employment",
         "event_jobs": "CAST(NULL AS float8)",
         "earlier_event_jobs": "CAST(NULL AS float8)",
-        "adjusted": "adjusted_estimate",
+        "adjusted": _IF_ADJUSTED("adjusted_estimate"),
         "adjusted_change": "CAST(NULL AS float8)",
     },
 }

@@ -24,8 +24,8 @@ _ADJUSTMENTS = {
     "adjusted": "Events are taken out before the factors are found.",
     "partial": "Some of its parts are not adjusted.",
     "not_seasonal": "It has no stable seasonality, so it is passed through.",
-    "too_short": "Its history is too short to adjust, so it is passed through.",
-    "failed": "X-13 failed on it, so it is passed through.",
+    "too_short": "Its history is too short to adjust.",
+    "failed": "X-13 failed on it.",
 }
 
 
