@@ -153,6 +153,6 @@ INDUSTRIES = Tree(
     infer=_naics_parent,
     loose=_is_loose,
 )
-# The totals that are published wherever their parts are, and their names.
+# The totals that are published wherever their parts are.
 TOTALS = frozenset(map(_filled, _TOTALS))
 NAMES = {_filled(code): name for code, name in (_TOTALS | _OTHER_NAMES).items()}

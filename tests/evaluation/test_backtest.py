@@ -133,6 +133,8 @@ def test_a_jolts_sum_is_scored_against_the_truth_of_what_it_adds_up(database, lo
     # The whole economy's level is not that of a sum of three industries, nor is a sum of two.
     wrong = survey.truth.replace({"industry": {"230000": "000000"}})
     assert set(levels(wrong).index) == {"300000", "320000", "340000"}
+    with pytest.raises(pd.errors.MergeError):
+        levels(pd.concat([survey.truth, survey.truth]))
 
 
 def test_fresh_noise_is_unbiased_and_has_the_variance_that_it_states(database, load, cli, tmp_path):

@@ -52,10 +52,11 @@ def with_truth(estimates: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     it is the sum's own, unless the sum is partial.
     """
     rows, true = estimates.reset_index(drop=True), truth.set_index(_KEY)["level"]
+    own = rows.join(true, on=_KEY, validate="one_to_one")["level"]
     parts = rows[_KEY].assign(industry=rows["summed"]).explode("industry")
     summed = parts.join(true, on=_KEY)["level"].groupby(level=0).sum(skipna=False)
-    own = rows.join(true, on=_KEY)["level"].where(~rows["partial"].astype(bool))
-    rows = rows.assign(level=summed.fillna(own)).dropna(subset="level")
+    level = summed.fillna(own.where(~rows["partial"].astype(bool)))
+    rows = rows.assign(level=level).dropna(subset="level")
     if rows.empty:
         raise InputError("No estimate has a true level.")
     return rows
