@@ -6,6 +6,7 @@ Workers are forked from one process that has done their imports, and has no thre
 import gc
 import multiprocessing
 import os
+import secrets
 import signal
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import threading
 from collections.abc import Mapping
 from multiprocessing import forkserver
 from multiprocessing.context import BaseContext
+from pathlib import Path
 
 _FITTING = [
     "smallarea.fitting.quick_imports",
@@ -22,7 +24,7 @@ _FITTING = [
     "numba",
 ]
 # It waits for the end of a pipe that only the worker holds, so it sees even `kill -9`.
-_SWEEP = 'trap "" TERM HUP INT; read _; kill -9 -"$1"; rm -rf "$2"'
+_SWEEP = 'trap "" TERM HUP INT; read _; kill -9 -"$1"; rm -rf "$FOLDER"'
 _sweepers: list["subprocess.Popen[bytes]"] = []
 
 
@@ -63,17 +65,21 @@ def _sweep_up_afterwards() -> None:
     """
     os.setpgid(0, 0)
     tempfile.tempdir = None
-    folder = tempfile.tempdir = os.environ["TMPDIR"] = tempfile.mkdtemp(prefix="smallarea-")
+    folder = Path(tempfile.gettempdir(), f"smallarea-{secrets.token_hex(8)}")
+    # The sweeper comes first, so that the folder never exists without one. Arguments are public,
+    # and would let another user take the name.
     _sweepers.append(
         subprocess.Popen(
-            ["/bin/sh", "-c", _SWEEP, "sweep", str(os.getpid()), folder],
-            env={"PATH": os.defpath},
+            ["/bin/sh", "-c", _SWEEP, "sweep", str(os.getpid())],
+            env={"PATH": os.defpath, "FOLDER": str(folder)},
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             start_new_session=True,
         )
     )
+    folder.mkdir(0o700)
+    tempfile.tempdir = os.environ["TMPDIR"] = str(folder)
 
 
 def _follow_parent() -> None:

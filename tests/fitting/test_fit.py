@@ -29,7 +29,7 @@ def test_the_command_and_the_function_agree_whatever_the_row_order(cli, tmp_path
     FRAME.to_csv(tmp_path / "in.csv", index=False)
     options = "--domain County --estimate y --variance v --respondents n --covariates x --seed 3"
     cli("fit", tmp_path / "in.csv", *options.split(), "--out", tmp_path / "out.csv")
-    written = pd.read_csv(tmp_path / "out.csv", dtype={"domain": str}, float_precision="round_trip")
+    written = pd.read_csv(tmp_path / "out.csv", dtype={"domain": str}, engine="pyarrow")
     returned = smallarea.fit(FRAME[::-1], **COLUMNS, respondents="n", covariates=["x"], seed=3)
     contract = "domain direct estimate se lower upper fitted_variance p_value flagged"
     assert " ".join(written.columns).startswith(contract)

@@ -35,9 +35,9 @@ def test_a_worker_that_dies_or_freezes_between_calls_is_replaced(fault, monkeypa
 def test_a_short_limit_does_not_run_while_a_longer_call_holds_the_worker(monkeypatch):
     with Workers(1) as workers:
         workers.call(abs, 1, "The fit", 60)
-        monkeypatch.setattr(pool, "_GRACE_SECONDS", 0.4)
-        long = workers.submit(time.sleep, 2, 60)
-        assert workers.call_once(abs, -3, "The fit", 0.4) == 3
+        monkeypatch.setattr(pool, "_GRACE_SECONDS", 1)
+        long = workers.submit(time.sleep, 4, 60)
+        assert workers.call_once(abs, -3, "The fit", 1) == 3
         assert long.result() is None
         monkeypatch.undo()
 
@@ -60,5 +60,6 @@ def test_a_worker_leaves_no_program_running_and_no_file(tmp_path, ending):
         workers.submit(exec, START_A_PROGRAM.format(note=str(note)))
         worker, program, folder = wait_for(lambda: note.exists() and note.read_text()).split()
         assert Path(folder, "data.json").exists()
+        assert Path(folder).parent.stat().st_mode & 0o777 == 0o700
         os.kill(int(worker), ending)
         wait_for(lambda: not Path(folder).parent.exists() and has_ended(int(program)), 20)

@@ -25,7 +25,7 @@ def test_every_format_holds_the_same_figures_and_text_stays_text(
 
     for other in (
         pd.read_parquet(tmp_path / "e.parquet"),
-        pd.read_excel(tmp_path / "e.xlsx", dtype={"state": str}),
+        pd.read_excel(tmp_path / "e.xlsx", dtype={"state": str}, engine="openpyxl"),
     ):
         assert list(other["state"]) == list(rows["state"])
         pd.testing.assert_series_equal(other["employment"], rows["employment"])

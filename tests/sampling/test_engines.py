@@ -116,7 +116,11 @@ def test_a_fit_that_times_out_leaves_no_data_and_no_process(cmdstan, problem, mo
 
             wait_for(samplers, 4)
             assert isinstance(fit.exception(), TimeoutError)
-            wait_for(lambda: not samplers() and not list(Path(scratch).iterdir()), 20)
+            # The next worker makes a folder of its own, so only this one's has to go.
+            assert workers.call(abs, -1, "The next fit", 60) == 1
+            its_folder = Path(scratch, data.relative_to(scratch).parts[0])
+            wait_for(lambda: not samplers() and not its_folder.exists(), 20)
+        wait_for(lambda: not list(Path(scratch).iterdir()), 20)
 
 
 def test_a_program_is_built_once_and_again_when_it_changes(cmdstan, problem):
