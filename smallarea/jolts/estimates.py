@@ -11,6 +11,7 @@ from smallarea.core.errors import FitError, InputError
 from smallarea.core.settings import Settings
 from smallarea.fitting.gains import listed_by_gain
 from smallarea.fitting.jobs import FitResult
+from smallarea.jolts.calibration import Sample, calibrated
 from smallarea.jolts.codes import DOMAIN, OPENINGS, SEPARATION_PARTS, SEPARATIONS
 from smallarea.jolts.decided import with_direct
 from smallarea.jolts.domains import state_domains
@@ -39,12 +40,16 @@ def estimate_month(
     tables = month_tables(inputs.direct_in(inputs.month), domains)
     fits = {(result.job.industry, result.job.element): result for result in results}
     sums = Sums.of(tables, domains, inputs.industries)
-    state_draws = _state_draws(tables, fits)
-    separate = separate_draws(sums, state_draws)
     data = {key: cast("CountData", result.job.data) for key, result in fits.items()}
+    direct = {
+        key: Sample(own.estimate[own.is_state], fits[key].posterior.fitted_variance[own.is_state])
+        for key, own in data.items()
+    }
+    state_draws = calibrated(_state_draws(tables, fits), direct, inputs.industries)
+    separate = separate_draws(sums, state_draws)
     widened_by = widening(sums, tables, data, separate)
     cell_draws = reconciled(separate, sums, state_draws, widened_by)
-    samples = sample_rows(tables, fits, settings)
+    samples = sample_rows(tables, fits, state_draws, settings)
     chosen = samples.loc[[] if decided is None else decided.index[decided == "direct"]]
     known = sums.matrix @ face_values(inputs, domains, sums)
     decided_draws = with_direct(cell_draws, sums, chosen)
@@ -105,9 +110,10 @@ def _state_draws(tables: Tables, fits: Fits) -> StateDraws:
             raise FitError(f"The fit of {' '.join(key)} has no draws to add up.")
         blocks[key] = draws.reshape(-1, draws.shape[-1])
     count = min(map(len, blocks.values()))
+    thinned = {key: block[np.arange(count) * len(block) // count] for key, block in blocks.items()}
     return {
-        key: pd.DataFrame(block[np.arange(count) * len(block) // count].T, tables[key].index)
-        for key, block in blocks.items()
+        key: pd.DataFrame(thinned[key].T, table.index)[table["is_state"]]
+        for key, table in tables.items()
     }
 
 

@@ -10,6 +10,7 @@ from smallarea.core.settings import Settings
 from smallarea.fitting.jobs import FitResult
 from smallarea.fitting.rows import domain_rows, thin_data
 from smallarea.jolts.codes import DOMAIN
+from smallarea.jolts.nesting import StateDraws
 from smallarea.jolts.sums import Sums
 from smallarea.jolts.tables import Tables
 from smallarea.models.counts._data import CountData
@@ -17,11 +18,13 @@ from smallarea.models.counts._data import CountData
 Fits = dict[tuple[str, str], FitResult]
 
 
-def sample_rows(tables: Tables, fits: Fits, settings: Settings) -> pd.DataFrame:
+def sample_rows(tables: Tables, fits: Fits, draws: StateDraws, settings: Settings) -> pd.DataFrame:
     """Return what each fit says of its domains' own samples. An implied one is not screened."""
     rows = pd.concat(tables, names=["industry", "element"]).reorder_levels(DOMAIN)
     fitted = pd.concat(domain_rows(fits[key], settings) for key in tables).set_axis(rows.index)
-    expected = np.hstack([_expected(fits[key]) for key in tables])
+    expected = np.hstack(
+        [_expected(fits[key], draws[key].to_numpy().mean(axis=1)) for key in tables]
+    )
     given = ~rows["implied"]
     label = thin_data(rows["estimate"], rows["variance"], rows["respondents"])
     label = label.mask(rows["estimate"] == 0, "zero_count")
@@ -66,11 +69,11 @@ def sources(sums: Sums, fits: Fits) -> pd.DataFrame:
     return pd.DataFrame(rows, index=sums.published)
 
 
-def _expected(result: FitResult) -> Floats:
+def _expected(result: FitResult, estimates: Floats) -> Floats:
     """Return the synthetic values, and them as moved by the first stage and the month's level."""
     data = cast("CountData", result.job.data)
     moved = data.synthetic
     if data.forecast is not None and not result.fallback:
         moved = moved * np.exp(data.forecast.mean + data.forecast.variance / 2)
-    level = np.median(result.posterior.mean[: data.states] / moved)
+    level = np.median(estimates / moved)
     return data.with_totals(np.array([data.synthetic, level * moved]))

@@ -130,6 +130,10 @@ def test_a_jolts_sum_is_scored_against_the_truth_of_what_it_adds_up(database, lo
     true = survey.truth.query("state == '01' and element == 'TS'").set_index("industry")["level"]
     sums = {"000000": true.sum(), "300000": true["320000"] + true["340000"]}
     assert levels(survey.truth).to_dict() == pytest.approx(true.to_dict() | sums)
+    scored = jolts_scoring.scored(replay.estimates[0], survey.truth, settings)
+    for measure, industries in (("nation", true.index), ("nation_sum", sums)):
+        counted = scored.dropna(subset=f"{measure}_covered")
+        assert (set(counted["state"]), set(counted["industry"])) == ({"00"}, set(industries))
     # The whole economy's level is not that of a sum of three industries, nor is a sum of two.
     wrong = survey.truth.replace({"industry": {"230000": "000000"}})
     assert set(levels(wrong).index) == {"300000", "320000", "340000"}

@@ -48,7 +48,8 @@ def test_everything_adds_up_and_rates_have_their_own_denominators():
     np.testing.assert_allclose(estimates.loc["TS", "employment"], hires["employment"])
 
 
-def test_total_separations_take_their_interval_from_their_parts():
+def test_total_separations_take_their_interval_from_their_parts(monkeypatch):
+    monkeypatch.setattr("smallarea.jolts.estimates.calibrated", lambda draws, *_: draws)
     fits = fits_of(month_of())
     total = estimated(month_of(), fits=fits).loc["TS", "01", "230000"]
     parts = {"230000 QU", "230000 LD", "230000 OS"}

@@ -7,7 +7,7 @@ import pandas as pd
 from smallarea.core.errors import InputError
 from smallarea.core.settings import Settings
 from smallarea.evaluation.backtests.measures import DIRECT, interval_score, size_class
-from smallarea.jolts.codes import DOMAIN, SEPARATIONS
+from smallarea.jolts.codes import DOMAIN, NATION, SEPARATIONS
 from smallarea.tables.hierarchy import Tree
 
 _KEY = ["month", *DOMAIN]
@@ -18,11 +18,15 @@ def scored(estimates: pd.DataFrame, truth: pd.DataFrame, settings: Settings) -> 
     rows = with_truth(estimates, truth)
     is_state, bounds = rows["method"] != "aggregate", (rows["lower"], rows["upper"])
     covered, sampled = rows["level"].between(*bounds), is_state & rows["direct"].notna()
+    is_nation, is_sum = rows["state"] == NATION, rows["summed"].map(len) > 1
     kept = rows[_KEY].assign(respondents=size_class(rows["respondents"].where(is_state)))
     model = kept.assign(
         error=(rows["estimate"] - rows["level"]).where(sampled),
         covered=covered.where(is_state),
         total_covered=covered.where(~is_state),
+        unsampled_covered=covered.where(is_state & (rows["thin_data"] == "no_sample")),
+        nation_covered=covered.where(is_nation & ~is_sum),
+        nation_sum_covered=covered.where(is_nation & is_sum),
         interval_score=interval_score(rows["level"], *bounds, settings.level).where(is_state),
         flagged=rows["flagged"],
     )

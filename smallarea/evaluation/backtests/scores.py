@@ -35,6 +35,9 @@ _MEANS = {
     "coverage": "covered",
     "level_coverage": "level_covered",
     "total_coverage": "total_covered",
+    "unsampled_coverage": "unsampled_covered",
+    "nation_coverage": "nation_covered",
+    "nation_sum_coverage": "nation_sum_covered",
     "interval_score": "interval_score",
 }
 

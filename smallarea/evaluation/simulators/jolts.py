@@ -68,12 +68,28 @@ def simulate_jolts(
         names=["month", "state", "industry", "element"],
     )
     values = {name: np.broadcast_to(each, shape).ravel() for name, each in columns.items()}
-    rows = pd.DataFrame(values, index=index).reset_index()
+    return _with_totals(pd.DataFrame(values, index=index).reset_index())
+
+
+def with_zero_reports(simulated: SimulatedJolts, share: float, seed: int) -> SimulatedJolts:
+    """Draw the estimates again, from reports that are zero in this share and else exponential.
+
+    The errors are then far from lognormal, each variance moves with its estimate, and none lasts.
+    """
+    rng, rows = np.random.default_rng(seed), simulated.direct.merge(simulated.truth)
+    rows = rows[(rows["state"] != NATION) & (rows["element"] != SEPARATIONS)]
+    cells = rows.index.repeat(rows["respondents"])
+    reports = rng.exponential(1 / (1 - share), len(cells)) * (rng.random(len(cells)) >= share)
+    expanded = (rows["level"][cells] * reports).groupby(level=0)
+    return _with_totals(rows.assign(estimate=expanded.mean(), variance=expanded.sem() ** 2))
+
+
+def _with_totals(rows: pd.DataFrame) -> SimulatedJolts:
     rows = pd.concat([rows, _separations(rows)], ignore_index=True)
     rows = pd.concat([rows, _nation(rows)], ignore_index=True).round(1)
     key = ["month", *DOMAIN]
     rows = rows.sort_values(key, ignore_index=True)
-    return SimulatedJolts(rows[[*key, *list(columns)[:-1]]], rows[[*key, "level"]])
+    return SimulatedJolts(rows.drop(columns="level"), rows[[*key, "level"]])
 
 
 def _lasting(rng: np.random.Generator, shape: tuple[int, ...], correlation: float) -> Floats:
