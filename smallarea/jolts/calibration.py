@@ -5,7 +5,7 @@ zero, every fit leans the same way. That is lost in a state's interval, but it d
 sum. The direct estimates are unbiased, so their sum over states and industries shows it.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +15,8 @@ from smallarea.core.seeds import derive_seed
 from smallarea.jolts.nesting import StateDraws
 from smallarea.tables.hierarchy import Tree
 
-# The prior spread of the bias in a state with no sample. It matters only where data are few.
-_BIAS_SPREAD = 0.1
+# The prior spread of an unsampled state's bias, which is about 0.12 where 70% of reports are zero.
+_BIAS_SPREAD = 0.2
 # An estimate this many standard errors from its fit is an event or a mistake, and moves no other.
 _LARGEST_SCORE = 5.0
 # The least share of a fit's sampling variance that is taken to remain in its gap.
@@ -25,9 +25,10 @@ _LEAST_NOISE = 0.1
 
 @dataclass(frozen=True)
 class Sample:
-    """A fit's states: their direct estimates, NaN where none, and fitted sampling variances."""
+    """A fit's states: direct estimates and their variances, NaN where none, and fitted ones."""
 
     direct: Floats
+    direct_variance: Floats
     variance: Floats
 
 
@@ -41,15 +42,8 @@ def calibrated(
     found = {}
     for element in {element for _, element in draws}:
         own = {code: block.to_numpy() for (code, name), block in draws.items() if name == element}
-        evidence = {code: _evidence(own[code], samples[code, element]) for code in own}
-        # A parent and its parts have the same respondents, so only one of them may count.
-        wholes = {code for code in own if any(a != code and tree.holds(code, a) for a in own)}
-        bias, spread = min(
-            (
-                _bias(evidence[code] for code in sorted(tree.outermost(codes)))
-                for codes in (own.keys() - wholes, own.keys())
-            ),
-            key=lambda each: each[1],
+        bias, spread = _bias(
+            {code: _evidence(own[code], samples[code, element]) for code in own}, tree
         )
         rng = np.random.default_rng(derive_seed(0, "bias", element))
         scores = rng.standard_normal(next(iter(own.values())).shape[1])
@@ -71,17 +65,29 @@ def _evidence(draws: Floats, sample: Sample) -> Floats:
     """Return a fit's gap from its direct estimates, the gap of a unit bias, and its variance."""
     mean = draws.mean(axis=1)
     used = (mean - sample.direct) ** 2 <= _LARGEST_SCORE**2 * sample.variance
-    sampling = sample.variance[used].sum()
+    # Fitted variances can lean with the estimates. The supplied ones are noisy, but unbiased.
+    supplied = np.where(
+        np.isfinite(sample.direct_variance), sample.direct_variance, sample.variance
+    )
+    sampling = max(sample.variance[used].sum(), supplied[used].sum())
     # A posterior mean's error is uncorrelated with its gap from the data, so their variances add.
     noise = max(sampling - draws[used].sum(axis=0).var(), _LEAST_NOISE * sampling)
     exposure = mean * _borrowed(draws, sample)
     return np.array([(mean - sample.direct)[used].sum(), exposure[used].sum(), noise])
 
 
-def _bias(evidence: Iterable[Floats]) -> tuple[float, float]:
-    """Return the posterior mean and spread of the bias, on the log scale."""
-    gap, exposure, noise = sum(evidence, np.zeros(3))
-    if noise == 0:
-        return 0.0, _BIAS_SPREAD
-    variance = 1 / (exposure**2 / noise + _BIAS_SPREAD**-2)
-    return float(variance * exposure * gap / noise), float(np.sqrt(variance))
+def _bias(evidence: Mapping[str, Floats], tree: Tree) -> tuple[float, float]:
+    """Return the posterior mean and spread of the bias, on the log scale.
+
+    A parent and its parts have the same respondents, so only the level that says more counts.
+    """
+    codes, found = set(evidence), []
+    wholes = {code for code in codes if any(tree.holds(code, each) for each in codes - {code})}
+    for counted in (codes - wholes, codes):
+        apart = sorted(tree.outermost(counted))
+        gap, exposure, noise = sum((evidence[code] for code in apart), np.zeros(3))
+        if noise > 0:
+            variance = 1 / (exposure**2 / noise + _BIAS_SPREAD**-2)
+            found.append((float(variance * exposure * gap / noise), float(np.sqrt(variance))))
+    # With no sample there is no sampling error to be wrong about.
+    return min(found, key=lambda each: each[1], default=(0.0, 0.0))

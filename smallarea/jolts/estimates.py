@@ -41,10 +41,7 @@ def estimate_month(
     fits = {(result.job.industry, result.job.element): result for result in results}
     sums = Sums.of(tables, domains, inputs.industries)
     data = {key: cast("CountData", result.job.data) for key, result in fits.items()}
-    direct = {
-        key: Sample(own.estimate[own.is_state], fits[key].posterior.fitted_variance[own.is_state])
-        for key, own in data.items()
-    }
+    direct = {key: _sample(data[key], fits[key].posterior.fitted_variance) for key in fits}
     state_draws = calibrated(_state_draws(tables, fits), direct, inputs.industries)
     separate = separate_draws(sums, state_draws)
     widened_by = widening(sums, tables, data, separate)
@@ -100,6 +97,12 @@ def _fitted_domains(tables: Tables, domains: pd.DataFrame) -> pd.DataFrame:
         if {(code, part) for part in SEPARATION_PARTS} <= fits
     }
     return pd.DataFrame(sorted(fits), columns=["industry", "element"]).merge(domains)[DOMAIN]
+
+
+def _sample(data: CountData, fitted_variance: Floats) -> Sample:
+    return Sample(
+        *(each[data.is_state] for each in (data.estimate, data.variance, fitted_variance))
+    )
 
 
 def _state_draws(tables: Tables, fits: Fits) -> StateDraws:

@@ -20,7 +20,7 @@ def fitted(seed, prior_mean=1.1 * LEVEL):
     direct[0] = np.nan
     mean = np.where(np.isnan(direct), prior_mean, (direct + prior_mean) / 2)
     draws = rng.normal(mean[:, None], SD / np.sqrt(2), (STATES, 4000))
-    return pd.DataFrame(draws), Sample(direct, np.full(STATES, SD**2))
+    return pd.DataFrame(draws), Sample(direct, np.full(STATES, np.nan), np.full(STATES, SD**2))
 
 
 def calibrate(fits):
@@ -28,12 +28,15 @@ def calibrate(fits):
     return calibrated(draws, samples, INDUSTRIES)
 
 
-def test_the_sum_has_the_direct_estimates_mean_and_variance():
+@pytest.mark.parametrize(("supplied", "sd"), [(np.nan, SD), (SD / 2, SD), (1.5 * SD, 1.5 * SD)])
+def test_the_sum_has_the_direct_estimates_mean_and_variance(supplied, sd):
     fits = {(code, "HI"): fitted(seed) for seed, code in enumerate(PARTS)}
+    for _, sample in fits.values():
+        sample.direct_variance[:] = supplied**2
     total = sum(each[1:].sum() for each in calibrate(fits).values())
     direct = sum(np.nansum(sample.direct) for _, sample in fits.values())
     assert total.mean() == pytest.approx(direct, rel=0.003)
-    assert total.std() == pytest.approx(SD * np.sqrt(2 * (STATES - 1)), rel=0.07)
+    assert total.std() == pytest.approx(sd * np.sqrt(2 * (STATES - 1)), rel=0.07)
 
 
 def test_a_state_moves_by_what_it_borrowed():
@@ -51,6 +54,13 @@ def test_a_wild_estimate_moves_no_other_state():
     wild[1].direct[5], unsampled[1].direct[5] = 100 * LEVEL, np.nan
     one, other = (calibrate({("230000", "HI"): fit})["230000", "HI"] for fit in (wild, unsampled))
     pd.testing.assert_frame_equal(one.drop(5), other.drop(5))
+
+
+def test_an_element_with_no_sample_is_left_as_it_is():
+    draws, sample = fitted(1)
+    sample.direct[:] = np.nan
+    (same,) = calibrate({("230000", "HI"): (draws, sample)}).values()
+    pd.testing.assert_frame_equal(same, draws)
 
 
 def test_neither_a_parent_nor_another_element_is_counted_with_the_parts():
