@@ -16,6 +16,7 @@ from smallarea.flows.alerts import options
 from smallarea.flows.fan_out import shared_fitter
 from smallarea.monthly.summary import Summary
 from smallarea.operations.planning import built_on, needs_final, scheduled_month
+from smallarea.operations.preparing import arithmetic_warnings_held
 from smallarea.store.database import open_database
 from smallarea.store.runs import recorded_run
 from smallarea.store.status import stale_months
@@ -51,7 +52,7 @@ def monthly_run(
         if reading.has_reports:
             findings += inputs.validate_reports(database, run_id, request, reading, fitter.checker)
             reading = inputs.estimate_from_reports(request, reading)
-        with ThreadPoolExecutor(1) as aside:
+        with ThreadPoolExecutor(1) as aside, arithmetic_warnings_held():
             checks = partial(inputs.validate_inputs, database, run_id, request, reading)
             checked = aside.submit(copy_context().run, checks, fitter.checker)
             try:

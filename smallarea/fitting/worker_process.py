@@ -12,7 +12,8 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from multiprocessing import forkserver
 from multiprocessing.context import BaseContext
 from pathlib import Path
@@ -23,8 +24,12 @@ _FITTING = [
     "arviz_stats.base",
     "numba",
 ]
-# It waits for the end of a pipe that only the worker holds, so it sees even `kill -9`.
-_SWEEP = 'trap "" TERM HUP INT; read _; kill -9 -"$1"; rm -rf "$FOLDER"'
+# It waits for the end of a pipe that only the worker holds, so it sees even `kill -9`. The last
+# line that came through names one more process group, or none.
+_SWEEP = (
+    'trap "" TERM HUP INT; while read line; do also=$line; done; '
+    'kill -9 -"$1" ${also:+-"$also"}; rm -rf "$FOLDER"'
+)
 _sweepers: list["subprocess.Popen[bytes]"] = []
 
 
@@ -56,6 +61,23 @@ def become_worker(environment: Mapping[str, str]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _sweep_up_afterwards()
     threading.Thread(target=_follow_parent, daemon=True).start()
+
+
+@contextmanager
+def ending_with_worker(group: int) -> Iterator[None]:
+    """Have a program in a process group of its own killed, should this worker end in the block."""
+    _tell_sweeper(str(group))
+    try:
+        yield
+    finally:
+        _tell_sweeper("")
+
+
+def _tell_sweeper(line: str) -> None:
+    for sweeper in _sweepers:
+        assert sweeper.stdin is not None
+        with suppress(BrokenPipeError):
+            os.write(sweeper.stdin.fileno(), f"{line}\n".encode())
 
 
 def _sweep_up_afterwards() -> None:

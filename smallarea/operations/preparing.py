@@ -1,11 +1,14 @@
 """Checking a month's inputs in a process of their own, and planning its fits only once."""
 
 import operator
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from smallarea.fitting.jobs import FitJob
@@ -13,6 +16,9 @@ from smallarea.fitting.request import Request
 from smallarea.fitting.workers import Workers
 from smallarea.inputs.validation.findings import Finding
 from smallarea.monthly.survey import get_survey
+
+# A limit that suits small fits must not cut short the checks of a whole month.
+_LEAST_SECONDS_TO_VALIDATE = 1800.0
 
 
 @dataclass(frozen=True)
@@ -42,10 +48,21 @@ def plan(request: Request, inputs: Any, earlier: Plan | None = None) -> Plan:
     return Plan(request, inputs, survey.plan(inputs, request))
 
 
+@contextmanager
+def arithmetic_warnings_held() -> Iterator[None]:
+    """Give NumPy's warnings only if the block succeeds. Broken rows have an error of their own."""
+    faults = set[str]()
+    with np.errstate(divide="call", invalid="call", call=lambda fault, _: faults.add(fault)):
+        yield
+    for fault in sorted(faults):
+        warnings.warn(f"{fault} encountered in planning the fits", RuntimeWarning, stacklevel=3)
+
+
 def _run_in(
     checker: Workers, request: Request, checks: Callable[[], list[Finding]]
 ) -> list[Finding]:
-    return checker.call(operator.call, checks, f"Validating {request.label}", None)
+    limit = max(request.settings.fit_timeout, _LEAST_SECONDS_TO_VALIDATE)
+    return checker.call(operator.call, checks, f"Validating {request.label}", limit)
 
 
 def _same(one: Any, other: Any) -> bool:

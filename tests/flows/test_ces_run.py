@@ -65,6 +65,7 @@ def test_row_order_workers_and_later_census_months_change_no_number(
     assert not export("estimates")["model_ratio"].equals(first["model_ratio"])
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_rows_broken_in_sql_stop_the_run_before_any_fit(loaded, cli, sql):
     where = "month = '2024-10' AND industry = '20000000' AND state"
     sql(f"UPDATE ces_direct SET variance = -1 WHERE {where} = '01'")

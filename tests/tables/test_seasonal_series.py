@@ -1,5 +1,8 @@
 """The real X-13 on series whose season is known."""
 
+import os
+import signal
+
 import numpy as np
 import pandas as pd
 import psutil
@@ -9,9 +12,11 @@ from smallarea.core.errors import InputError, ServiceError
 from smallarea.core.months import month_range
 from smallarea.core.settings import parse_settings
 from smallarea.core.x13_spec import parse_spec
-from smallarea.tables.seasonal import weeks, x13
+from smallarea.fitting.workers import Workers
+from smallarea.tables.seasonal import runners, weeks, x13
 from smallarea.tables.seasonal.runners import in_workers, on_dask
 from smallarea.tables.seasonal.series import Batch, Job, adjust_batch
+from support.processes import has_ended, wait_for
 
 FIRST = "2011-04"
 SEASON = np.exp(0.05 * np.sin(np.arange(200) * np.pi / 6) + 0.02 * (np.arange(200) % 12 == 8))
@@ -225,3 +230,31 @@ def test_local_workers_and_dask_give_the_same_factors(workers):
         on_cluster = on_dask(cluster.scheduler_address, batches)
     for results in (in_workers(2, batches), on_cluster):
         np.testing.assert_array_equal([found.factors for (found,) in results], expected)
+
+
+def test_a_worker_that_is_killed_takes_a_hung_program_with_it(tmp_path, monkeypatch):
+    stand_in(tmp_path, monkeypatch, f"sleep 600 & echo $PPID $! > {tmp_path}/pids; wait")
+    with Workers(1) as workers:
+        workers.submit(adjust_batch, Batch([Job(FIRST, trend(48) * SEASON[:48])], 600))
+        worker, program = pids_in(tmp_path / "pids")
+        os.kill(worker, signal.SIGKILL)
+        wait_for(lambda: has_ended(program), 20)
+
+
+def test_a_batch_that_freezes_on_dask_is_tried_again(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    batch = Batch([Job(FIRST, trend(48) * SEASON[:48])], 30)
+    expected = adjust_batch(batch)[0].factors
+    note = tmp_path / "pids"
+    stand_in(
+        tmp_path, monkeypatch, f"[ -e {note} ] || {{ echo $PPID > {note}; kill -STOP $PPID; }}"
+    )
+    monkeypatch.setattr(runners, "_limit", lambda batch: 10)
+    with distributed.LocalCluster(n_workers=1, processes=False, dashboard_address=None) as cluster:
+        ((found,),) = on_dask(cluster.scheduler_address, [batch])
+    np.testing.assert_array_equal(found.factors, expected)
+    assert has_ended(*pids_in(note))
+
+
+def pids_in(note):
+    return map(int, wait_for(lambda: note.exists() and note.read_text()).split())
