@@ -11,7 +11,7 @@ from smallarea.evaluation.studies._jolts_month import scored_month
 from smallarea.evaluation.study import Study, Tables
 from smallarea.jolts.codes import NATION
 
-_REPLICATES, _ZERO_SHARES = 30, (0.15, 0.7)
+_REPLICATES, _ZERO_SHARES = 100, (0.15, 0.7)
 _STATES, _INDUSTRIES, _MONTHS = 50, 6, 4
 
 
