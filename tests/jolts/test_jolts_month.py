@@ -9,6 +9,7 @@ import pytest
 
 from smallarea.evaluation.simulators.ces import STATES
 from smallarea.evaluation.simulators.jolts import simulate_jolts
+from smallarea.jolts.calibration import calibrated
 from smallarea.jolts.codes import DOMAIN
 from smallarea.jolts.inputs import JoltsInputs
 from smallarea.jolts.survey import validate
@@ -49,11 +50,22 @@ def test_everything_adds_up_and_rates_have_their_own_denominators():
 
 
 def test_total_separations_take_their_interval_from_their_parts(monkeypatch):
-    monkeypatch.setattr("smallarea.jolts.estimates.calibrated", lambda draws, *_: draws)
+    seen = {}
+
+    def recorded(draws, *others):
+        seen.update(fitted=draws, corrected=calibrated(draws, *others))
+        return seen["corrected"]
+
+    monkeypatch.setattr("smallarea.jolts.estimates.calibrated", recorded)
     fits = fits_of(month_of())
     total = estimated(month_of(), fits=fits).loc["TS", "01", "230000"]
     parts = {"230000 QU", "230000 LD", "230000 OS"}
-    draws = sum(fit.posterior.draws[..., 0] for fit in fits if fit.job.label in parts)
+    fitted, draws = (
+        sum(seen[stage][tuple(part.split())].loc["01"].to_numpy() for part in parts)
+        for stage in ("fitted", "corrected")
+    )
+    sampled = sum(fit.posterior.draws[..., 0] for fit in fits if fit.job.label in parts)
+    np.testing.assert_allclose(fitted, sampled.ravel(), rtol=1e-9)
     expected = [draws.mean(), draws.std(), *np.quantile(draws, [0.05, 0.95])]
     assert list(total[["estimate", "se", "lower", "upper"]]) == pytest.approx(expected, rel=1e-9)
 
